@@ -1,0 +1,50 @@
+"""Electromagnetic-transient simulation of faults in pandapower networks."""
+
+from typing import TYPE_CHECKING
+
+from emt.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from emt.campaign.single import simulate
+    from emt.campaign.sweep import SweepSummary, sweep
+    from emt.errors import InputError, SimulationError
+    from emt.formats.dataset import Dataset, open_dataset
+    from emt.info import describe
+    from emt.network.cases import load_case
+    from emt.network.circuit import Circuit
+    from emt.network.faults import FAULT_TYPES
+    from emt.network.state_space import StateSpace, state_space
+    from emt.network.topology import Topology
+
+__all__ = [
+    "FAULT_TYPES",
+    "Circuit",
+    "Dataset",
+    "InputError",
+    "SimulationError",
+    "StateSpace",
+    "SweepSummary",
+    "Topology",
+    "describe",
+    "load_case",
+    "open_dataset",
+    "simulate",
+    "state_space",
+    "sweep",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "campaign.single": ["simulate"],
+        "campaign.sweep": ["SweepSummary", "sweep"],
+        "errors": ["InputError", "SimulationError"],
+        "formats.dataset": ["Dataset", "open_dataset"],
+        "info": ["describe"],
+        "network.cases": ["load_case"],
+        "network.circuit": ["Circuit"],
+        "network.faults": ["FAULT_TYPES"],
+        "network.state_space": ["StateSpace", "state_space"],
+        "network.topology": ["Topology"],
+    },
+)

@@ -1,0 +1,1 @@
+"""Campaign files, their expansion into scenarios, and the runners."""

@@ -1,0 +1,150 @@
+"""A campaign checked against its circuit, from which any record can be made on its own."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from emt.builtin_files import builtin_campaigns
+from emt.campaign.scenarios import Expansion, Scenario
+from emt.campaign.schema import Campaign, RecordSettings
+from emt.errors import InputError, blame
+from emt.formats.layout import Header
+from emt.instruments.anti_alias import AntiAlias
+from emt.network.cases import load_case
+from emt.network.circuit import Circuit
+from emt.network.topology import Topology
+from emt.solver.recording import Recording
+from emt.userfiles import listing, read_toml, suggest, validate
+
+SAMPLES_PER_CYCLE, LEAST_SAMPLES_PER_CYCLE = 256, 8
+MOST_SAMPLES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    campaign: Campaign
+    """Resolved: every default and every "all" is written out."""
+    circuit: Circuit
+    recording: Recording
+    expansion: Expansion
+
+    @property
+    def records(self) -> int:
+        return self.expansion.records
+
+    @property
+    def header(self) -> Header:
+        recorded = self.circuit.inverters if self.recording.source_currents else ()
+        return Header(
+            records=self.records,
+            samples=self.recording.samples,
+            sample_rate_hz=self.recording.rate_hz,
+            terminals=self.recording.terminals,
+            source_buses=tuple(source.bus for source in recorded),
+            circuit=self.circuit,
+            campaign_json=self.campaign.model_dump_json(exclude_none=True),
+        )
+
+    def scenarios(self, records: range) -> Iterator[Scenario]:
+        return self.expansion.scenarios(records)
+
+
+def plan_campaign(campaign: str | Path) -> Plan:
+    """Read a campaign file or a built-in name, and check all of it."""
+    path = builtin_campaigns().get(str(campaign), Path(campaign))
+    if not path.exists():
+        raise InputError(
+            f'there is no campaign "{campaign}". '
+            f"Give a TOML file or one of: {listing(builtin_campaigns())}."
+        )
+    parsed = validate(Campaign, read_toml(path), campaign)
+    with blame(campaign, "case"):
+        circuit = load_case(parsed.case, path.parent)
+    try:
+        return make_plan(parsed, circuit)
+    except InputError as error:
+        raise InputError(f"{campaign}, {error}") from None
+
+
+def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
+    topology = Topology(circuit)
+
+    def line_ends(field: str, names: list[str], every: list[str]) -> list[str]:
+        with blame(field):
+            return every if names == ["all"] else [topology.terminal(n).name for n in names]
+
+    def buses(field: str, names: list[str], kind: str) -> list[str]:
+        what, known = _buses_for(circuit, kind)
+        for name in names if names != ["all"] or not known else ():
+            if name not in known:
+                offer = suggest(name, known, "Choose from")
+                raise InputError(f'{field}: there is no {what} "{name}". {offer}')
+        return known if names == ["all"] else names
+
+    terminals = line_ends("terminals", campaign.terminals, list(topology.terminals))
+    every_line = [line.name for line in circuit.lines]
+    record = _resolved_record(campaign.record, circuit.frequency_hz)
+    resolved = campaign.changed(
+        terminals=list(dict.fromkeys(terminals)),
+        record=record,
+        faults=[
+            block.changed(lines=line_ends(f"faults[{k}].lines", block.lines, every_line))
+            for k, block in enumerate(campaign.faults)
+        ],
+        bus_faults=[
+            block.changed(buses=buses(f"bus_faults[{k}].buses", block.buses, "fault"))
+            for k, block in enumerate(campaign.bus_faults)
+        ],
+        events=[
+            block.changed(
+                buses=block.buses and buses(f"events[{k}].buses", block.buses, block.kind)
+            )
+            for k, block in enumerate(campaign.events)
+        ],
+    )
+    if not terminals:
+        raise InputError("terminals: the case has no lines.")
+    return Plan(resolved, circuit, _recording(resolved, circuit), Expansion(resolved))
+
+
+def _buses_for(circuit: Circuit, kind: str) -> tuple[str, list[str]]:
+    if kind == "load_step":
+        loaded = (shunt.bus for shunt in circuit.shunts if shunt.kind == "load")
+        return "load at bus", list(dict.fromkeys(loaded))
+    if kind == "setpoint_step":
+        return "inverter at bus", [source.bus for source in circuit.inverters]
+    return "bus", [bus.name for bus in circuit.buses]
+
+
+def _resolved_record(record: RecordSettings, frequency_hz: float) -> RecordSettings:
+    rate_hz = record.rate_hz or SAMPLES_PER_CYCLE * frequency_hz
+    if rate_hz < (least_hz := LEAST_SAMPLES_PER_CYCLE * frequency_hz):
+        raise InputError(f"record.rate_hz: must be at least {least_hz:g}, not {rate_hz:g}.")
+    cutoff_hz = record.filter_cutoff_hz or rate_hz / 3
+    if not frequency_hz < cutoff_hz <= rate_hz / 2:
+        raise InputError(
+            "record.filter_cutoff_hz: must lie between the system frequency and half the rate, "
+            f"not at {cutoff_hz:g}."
+        )
+    return record.changed(rate_hz=rate_hz, filter_cutoff_hz=cutoff_hz)
+
+
+def _recording(campaign: Campaign, circuit: Circuit) -> Recording:
+    record = campaign.record
+    assert record.rate_hz and record.filter_cutoff_hz
+    cycles = record.cycles_before + record.inception_spread_cycles + record.cycles_after
+    intervals = cycles / circuit.frequency_hz * record.rate_hz
+    if intervals >= MOST_SAMPLES:
+        raise InputError(
+            f"record.rate_hz: {cycles:g} cycles at {record.rate_hz:g} Hz are {intervals:.3g} "
+            f"samples, and a record holds at most {MOST_SAMPLES:,}."
+        )
+    return Recording(
+        terminals=tuple(campaign.terminals),
+        rate_hz=record.rate_hz,
+        samples=math.ceil(intervals - 1e-9) + 1,
+        anti_alias=None if record.raw else AntiAlias(record.filter_cutoff_hz, record.filter_order),
+        source_currents=record.source_currents,
+        longest_step_s=record.step_s,
+    )

@@ -1,0 +1,89 @@
+"""Making a run of a campaign's records: the task that every runner hands to its workers."""
+
+from typing import Any
+
+import numpy as np
+
+from emt.arrays import Samples
+from emt.campaign.plan import Plan
+from emt.campaign.scenarios import Scenario, Stream, random_stream
+from emt.campaign.variation import PlantMaker
+from emt.errors import SimulationError
+from emt.formats.layout import Piece
+from emt.instruments.noise import add_noise
+from emt.network.events import BusFault, Event, LineFault, Step
+from emt.network.topology import Topology
+from emt.solver.choice import integrate
+
+DIVERGED = "diverged: an inverter's control ran away"
+
+
+def make_records(plan: Plan, records: range) -> Piece:
+    """The result depends on the plan and the range alone, not on who runs it."""
+    recording = plan.recording
+    inverters = len(plan.circuit.inverters) if recording.source_currents else 0
+    piece = Piece.empty(records, recording.samples, len(recording.terminals), inverters)
+    plants, deviations = PlantMaker(plan.circuit, plan.campaign.variation), _noise_deviations(plan)
+    for scenario in plan.scenarios(records):
+        rows = slice(scenario.records.start - records.start, scenario.records.stop - records.start)
+        piece.label(rows, scenario=scenario.number, **_event_labels(scenario.event))
+        try:
+            _run(plan, plants, scenario, deviations, piece, rows)
+        except (SimulationError, np.linalg.LinAlgError) as error:
+            piece.label(rows, failure=str(error))
+    failed = piece.labels["failure"] != ""
+    piece.terminals[failed] = piece.source_currents_pu[failed] = np.nan
+    return piece
+
+
+def _run(
+    plan: Plan,
+    plants: PlantMaker,
+    scenario: Scenario,
+    deviations: Samples,
+    piece: Piece,
+    rows: slice,
+) -> None:
+    campaign, event, settings = plan.campaign, scenario.event, plan.campaign.record
+    randoms = [random_stream(campaign.seed, Stream.RECORD, k) for k in scenario.records]
+    delay_cycles = settings.inception_spread_cycles * np.array([r.random() for r in randoms])
+    inception_s = (settings.cycles_before + delay_cycles) / plan.circuit.frequency_hz
+    if event:
+        piece.label(rows, angle_deg=scenario.angles_deg, inception_s=inception_s)
+
+    kept_lines = [*campaign.terminals, *([event.line] if isinstance(event, LineFault) else [])]
+    plant = plants.draw(random_stream(campaign.seed, Stream.PLANT, scenario.number), kept_lines)
+    angles_deg = np.array(scenario.angles_deg)
+    waveforms = integrate(plant.circuit, event, angles_deg, inception_s, plan.recording)
+    piece.terminals[rows] = waveforms.terminals
+    piece.source_currents_pu[rows] = waveforms.source_currents_pu
+    if settings.noise_pu:
+        for signals, random in zip(piece.terminals[rows], randoms, strict=True):
+            add_noise(signals, deviations, random)
+    piece.label(
+        rows,
+        limiters_active=waveforms.limited.sum(axis=1),
+        frequency_hz=plant.circuit.frequency_hz,
+        line_out=plant.line_out,
+        load_scale=plant.load_scale,
+        failure=[DIVERGED if diverged else "" for diverged in waveforms.diverged],
+    )
+
+
+def _noise_deviations(plan: Plan) -> Samples:
+    topology, bases = Topology(plan.circuit), []
+    for name in plan.recording.terminals:
+        bus = plan.circuit.bus(topology.terminal(name).bus)
+        bases += [bus.base_voltage_v, bus.base_current_a(plan.circuit.base_mva)]
+    return (plan.campaign.record.noise_pu * np.repeat(bases, 3)).astype(np.float32)
+
+
+def _event_labels(event: Event) -> dict[str, Any]:
+    match event:
+        case LineFault():
+            return {"event": "line_fault", **vars(event)}
+        case BusFault():
+            return {"event": "bus_fault", **vars(event)}
+        case Step():
+            return {"event": event.kind, "bus": event.bus, "size_pu": event.size_pu}
+    return {"event": "none"}

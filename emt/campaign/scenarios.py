@@ -1,0 +1,113 @@
+"""The expansion of a campaign's blocks into events, by arithmetic: nothing is listed in memory."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from emt.campaign.schema import Block, Campaign
+from emt.campaign.values import Range
+from emt.network.events import BusFault, Event, LineFault, Step
+
+
+class Stream(IntEnum):
+    """Independent random streams. The numbers are part of what a seed means."""
+
+    EVENT = 0
+    PLANT = 1
+    RECORD = 2
+
+
+def random_stream(seed: int, stream: Stream, number: int) -> np.random.Generator:
+    """The same draws for one event or record, whoever makes it and whenever."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, number)))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One event, with the records that differ only in inception angle and noise."""
+
+    number: int
+    event: Event
+    records: range
+    angles_deg: list[float]
+
+
+@dataclass(frozen=True)
+class _Product:
+    make: Callable[..., Event]
+    axes: list[Any]
+    block: Block
+
+    @property
+    def events(self) -> int:
+        return math.prod(map(_length, self.axes)) * self.block.draws
+
+    @property
+    def angles(self) -> int:
+        return _length(self.block.angles_deg)
+
+    def pick(self, number: int, random: np.random.Generator) -> tuple[Event, list[float]]:
+        number //= self.block.draws
+        values = []
+        for axis in reversed(self.axes):
+            number, position = divmod(number, _length(axis))
+            values.append(axis.draw(random) if isinstance(axis, Range) else axis[position])
+        angles = self.block.angles_deg
+        drawn = [angles.draw(random)] if isinstance(angles, Range) else angles
+        return self.make(*reversed(values)), drawn
+
+
+class Expansion:
+    """Records go block by block. In a block the last key runs fastest, then draws, then angles."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._seed = campaign.seed
+        self._products = [
+            *(
+                _Product(LineFault, [b.lines, b.types, b.locations, b.resistances_ohm], b)
+                for b in campaign.faults
+            ),
+            *(
+                _Product(BusFault, [b.buses, b.types, b.resistances_ohm], b)
+                for b in campaign.bus_faults
+            ),
+            *(
+                _Product(_nothing, [], b)
+                if b.kind == "none"
+                else _Product(partial(Step, b.kind), [b.buses, b.sizes_pu], b)
+                for b in campaign.events
+            ),
+        ]
+        self.events = sum(product.events for product in self._products)
+        self.records = sum(product.events * product.angles for product in self._products)
+
+    def scenarios(self, records: range) -> Iterator[Scenario]:
+        """The scenarios that cover a run of records, cut to it."""
+        first_record = first_event = 0
+        for product in self._products:
+            angles = product.angles
+            begin = max(records.start - first_record, 0)
+            end = min(records.stop - first_record, product.events * angles)
+            for number in range(begin // angles, -(-end // angles)):
+                random = random_stream(self._seed, Stream.EVENT, first_event + number)
+                event, angles_deg = product.pick(number, random)
+                own = slice(max(begin - number * angles, 0), end - number * angles)
+                start = first_record + number * angles
+                yield Scenario(
+                    first_event + number, event, range(start, start + angles)[own], angles_deg[own]
+                )
+            first_record += product.events * angles
+            first_event += product.events
+
+
+def _length(axis: list[Any] | Range[float]) -> int:
+    return 1 if isinstance(axis, Range) else len(axis)
+
+
+def _nothing() -> None:
+    return None

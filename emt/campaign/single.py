@@ -1,0 +1,94 @@
+"""One fault, as a campaign of one record."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from emt.campaign.plan import make_plan
+from emt.campaign.records import make_records
+from emt.campaign.schema import Campaign
+from emt.campaign.workers import run_tasks
+from emt.errors import InputError, SimulationError
+from emt.formats.dataset import Dataset, open_dataset
+from emt.formats.dataset_writer import write_dataset
+from emt.formats.output import check_output
+from emt.network.cases import load_case
+from emt.network.circuit import Circuit
+from emt.userfiles import validate
+
+_OPTIONS = {
+    "lines": "--line",
+    "types": "--type",
+    "locations": "--location",
+    "resistances_ohm": "--resistance",
+    "angles_deg": "--angle",
+    "terminals": "--terminal",
+    "rate_hz": "--rate",
+    "noise_pu": "--noise",
+    "step_s": "--step",
+    "cycles_after": "--cycles-after",
+    "seed": "--seed",
+}
+
+
+def simulate(
+    case: str | Path | Circuit,
+    output: str | Path,
+    *,
+    line: str,
+    fault_type: str,
+    location: float,
+    resistance_ohm: float,
+    angle_deg: float = 90.0,
+    terminals: Sequence[str] = (),
+    seed: int = 1,
+    force: bool = False,
+    **record: float | bool | None,
+) -> Dataset:
+    """Simulate one fault into a dataset, with the inverters' currents.
+
+    `location` is measured from the line's first-named bus, which is also the default terminal.
+    Other keywords are the keys of a campaign's [record] table, such as `rate_hz` or `raw`.
+    """
+    name = case.name if isinstance(case, Circuit) else str(case)
+    fault = {
+        "lines": [line],
+        "types": [fault_type],
+        "locations": [location],
+        "resistances_ohm": [resistance_ohm],
+        "angles_deg": [angle_deg],
+    }
+    table = {
+        "case": name,
+        "terminals": list(terminals) or [line],
+        "seed": seed,
+        "record": {"source_currents": True} | {k: v for k, v in record.items() if v is not None},
+        "faults": [fault],
+    }
+    options = _OPTIONS if terminals else _OPTIONS | {"terminals": "--line"}
+    try:
+        campaign = validate(Campaign, table, name)
+    except InputError as error:
+        raise _in_options(str(error).removeprefix(f"{name}, "), name, options) from None
+    check_output(Path(output), force)
+    circuit = case if isinstance(case, Circuit) else load_case(case)
+    try:
+        plan = make_plan(campaign, circuit)
+    except InputError as error:
+        raise _in_options(str(error), name, options) from None
+    if plan.records != 1:
+        raise InputError(f'{name}, --line or --type: "all" is for campaigns; name just one.')
+
+    (piece,) = run_tasks(partial(make_records, plan), [range(1)], workers=1)
+    if failure := piece.labels["failure"][0]:
+        raise SimulationError(f"{name}: the run failed, and nothing was written: {failure}.")
+    write_dataset(Path(output), plan.header, [piece])
+    return open_dataset(output)
+
+
+def _in_options(message: str, case: str, options: dict[str, str]) -> InputError:
+    """Name the option that the user typed, not the campaign's key that it became."""
+    field, _, cause = message.partition(": ")
+    key = re.sub(r"\[\d+\]", "", field).rpartition(".")[2]
+    return InputError(f"{case}, {options.get(key, key)}: {cause}")

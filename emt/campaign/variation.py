@@ -1,0 +1,105 @@
+"""Plants that differ from the circuit which the dataset stores and the relays are given."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emt.arrays import Floats
+from emt.campaign.schema import Variation
+from emt.errors import SimulationError
+from emt.network.circuit import Circuit, Line, Shunt
+from emt.network.dispatch import dispatch, source_powers_mw
+from emt.network.netlist import Netlist, scaled
+from emt.network.steady_state import steady_state
+from emt.network.topology import Topology
+
+# A plant is drawn again if an inverter would start above this share of its limiter's onset.
+HEADROOM, MOST_DRAWS = 0.95, 50
+
+
+@dataclass(frozen=True)
+class Plant:
+    circuit: Circuit
+    line_out: str = ""
+    load_scale: float = 1.0
+
+
+class PlantMaker:
+    def __init__(self, circuit: Circuit, variation: Variation) -> None:
+        self.circuit, self.variation = circuit, variation
+
+    def draw(self, random: np.random.Generator, kept_lines: Collection[str]) -> Plant:
+        """A plant in its steady state, with the named lines still in service."""
+        if self.variation == Variation():
+            return Plant(self.circuit)
+        takes_line_out = random.random() < self.variation.line_out_share
+        spare = self._spare_lines(kept_lines) if takes_line_out else []
+        for _ in range(MOST_DRAWS):
+            line_out = spare[random.integers(len(spare))] if spare else None
+            load_scale = 1 + self.variation.load_pu * random.uniform(-1, 1)
+            circuit = self._varied(random, line_out, load_scale)
+            try:
+                circuit = dispatch(circuit, self._powers_mw * load_scale)
+            except SimulationError:
+                continue
+            if _has_headroom(circuit):
+                return Plant(circuit, line_out.name if line_out else "", load_scale)
+        raise SimulationError("no drawn plant has a steady state inside the current limits")
+
+    @cached_property
+    def _powers_mw(self) -> Floats:
+        return source_powers_mw(self.circuit)
+
+    @cached_property
+    def _topology(self) -> Topology:
+        return Topology(self.circuit)
+
+    def _spare_lines(self, kept_lines: Collection[str]) -> list[Line]:
+        kept = {self._topology.terminal(name).line.name for name in kept_lines}
+        return [line for line in self._topology.meshed_lines if line.name not in kept]
+
+    def _varied(self, random: np.random.Generator, out: Line | None, load_scale: float) -> Circuit:
+        circuit, variation = self.circuit, self.variation
+        lines = []
+        for line in circuit.lines:
+            keys = "r1_ohm", "l1_h", "c1_f", "r0_ohm", "l0_h", "c0_f"
+            factors = 1 + variation.line_data_pu * random.uniform(-1, 1, len(keys))
+            values = {k: getattr(line, k) * f for k, f in zip(keys, factors.tolist(), strict=True)}
+            if line is not out:
+                lines.append(line.changed(**values))
+        sources = []
+        for source in circuit.sources:
+            one, zero = (1 + variation.source_impedance_pu * random.uniform(-1, 1, 2)).tolist()
+            sources.append(
+                source.changed(
+                    r1_ohm=source.r1_ohm * one,
+                    l1_h=source.l1_h * one,
+                    r0_ohm=source.r0_ohm * zero,
+                    l0_h=source.l0_h * zero,
+                )
+            )
+        shunts = [scaled(s, load_scale) if s.kind == "load" else s for s in circuit.shunts]
+        if out:  # a bus that loses its last line still needs some capacitance
+            for bus in out.from_bus, out.to_bus:
+                if not any(bus in (line.from_bus, line.to_bus) for line in lines):
+                    shunts.append(
+                        Shunt(name=f"stray {bus}", bus=bus, kind="stray", c_f=out.c1_f / 2)
+                    )
+        return circuit.changed(
+            frequency_hz=circuit.frequency_hz + variation.frequency_hz * random.uniform(-1, 1),
+            lines=tuple(lines),
+            sources=tuple(sources),
+            shunts=tuple(shunts),
+        )
+
+
+def _has_headroom(circuit: Circuit) -> bool:
+    currents_a = steady_state(Netlist(circuit)).current_a
+    for source, current_a in zip(circuit.sources, currents_a, strict=False):
+        if source.inverter:
+            base_a = circuit.bus(source.bus).base_current_a(source.inverter.rating_mva)
+            if abs(current_a) > HEADROOM * source.inverter.onset_pu * base_a:
+                return False
+    return True

@@ -1,0 +1,60 @@
+"""What both commands share: common options, one-line errors and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from emt.errors import InputError, SimulationError
+
+RUN_FAILED, BAD_INPUT = 1, 2
+
+Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
+Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: one per core.")]
+
+
+def new_app(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def run_app(app: typer.Typer, name: str) -> None:
+    for stream in sys.stdout, sys.stderr:
+        # A legacy Windows code page cannot show Ω or every bus name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name=name)
+    except (InputError, SimulationError, OSError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else RUN_FAILED)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback for (done, total). The bar shows on a terminal, from the first call on."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(title)
+
+    def update(done: int, total: int) -> None:
+        bar.start()
+        bar.update(task, completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if console.is_terminal:
+            bar.stop()

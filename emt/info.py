@@ -1,0 +1,98 @@
+"""What `emt info` tells of a case, a campaign or a dataset, as plain data."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from emt.builtin_files import builtin_campaigns
+from emt.campaign.plan import Plan, plan_campaign
+from emt.formats.dataset import Dataset, open_dataset
+from emt.network.cases import load_case
+from emt.network.circuit import Circuit
+from emt.network.topology import Topology
+from emt.userfiles import read_toml
+
+_LABEL_ROWS = 100_000
+
+
+def describe(case_or_file: str | Path) -> dict[str, Any]:
+    """A summary that JSON can hold. Its `kind` says what the argument turned out to be."""
+    path = Path(case_or_file)
+    suffix = path.suffix.lower()
+    is_campaign = suffix == ".toml" and path.is_file() and "case" in read_toml(path)
+    if is_campaign or str(case_or_file) in builtin_campaigns():
+        return _campaign(plan_campaign(case_or_file))
+    if suffix in (".h5", ".hdf5") or (path.is_file() and suffix not in (".toml", ".json")):
+        return _dataset(open_dataset(path))
+    return {"kind": "case", **_circuit(load_case(case_or_file))}
+
+
+def _circuit(circuit: Circuit) -> dict[str, Any]:
+    def ohm(r_ohm: float, l_h: float) -> str:
+        return f"{r_ohm:.5g}+{circuit.omega_rad_s * l_h:.5g}j"
+
+    return {
+        "case": circuit.name,
+        "frequency_hz": circuit.frequency_hz,
+        "base_mva": circuit.base_mva,
+        "islands": len(Topology(circuit).islands()),
+        "transformers": len(circuit.transformers),
+        "notes": list(circuit.notes),
+        "buses": [bus.model_dump() for bus in circuit.buses],
+        "lines": [
+            {
+                "name": line.name,
+                "z1_ohm": ohm(line.r1_ohm, line.l1_h),
+                "z0_ohm": ohm(line.r0_ohm, line.l0_h),
+                "c1_nf": line.c1_f * 1e9,
+                "c0_nf": line.c0_f * 1e9,
+            }
+            for line in circuit.lines
+        ],
+        "sources": [
+            {
+                "name": source.name,
+                "bus": source.bus,
+                "z1_ohm": ohm(source.r1_ohm, source.l1_h),
+                "z0_ohm": ohm(source.r0_ohm, source.l0_h),
+                "control": source.inverter.control if source.inverter else "thevenin",
+                "rating_mva": source.inverter and source.inverter.rating_mva,
+                "limiter": source.inverter and source.inverter.limiter,
+            }
+            for source in circuit.sources
+        ],
+        "assumptions": [assumption.model_dump(mode="json") for assumption in circuit.assumptions],
+    }
+
+
+def _size(records: int, samples: int, rate_hz: float, terminals: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "records": records,
+        "samples": samples,
+        "sample_rate_hz": rate_hz,
+        "duration_s": (samples - 1) / rate_hz,
+        "terminals": list(terminals),
+    }
+
+
+def _campaign(plan: Plan) -> dict[str, Any]:
+    recording = plan.recording
+    size = _size(plan.records, recording.samples, recording.rate_hz, recording.terminals)
+    return {"kind": "campaign", **size, **_circuit(plan.circuit)}
+
+
+def _dataset(dataset: Dataset) -> dict[str, Any]:
+    events: Counter[str] = Counter()
+    failures: Counter[str] = Counter()
+    for start in range(0, dataset.records, _LABEL_ROWS):
+        labels = dataset.read_label_columns(slice(start, start + _LABEL_ROWS))
+        events.update(labels["event"])
+        failures.update(filter(None, labels["failure"]))
+    return {
+        "kind": "dataset",
+        **_size(dataset.records, dataset.samples, dataset.sample_rate_hz, dataset.terminals),
+        "events": dict(events),
+        "failures": dict(failures),
+        "versions": dataset.versions,
+        **_circuit(dataset.circuit),
+    }

@@ -1,0 +1,1 @@
+"""What lies between the circuit and a recorded sample."""

@@ -1,0 +1,85 @@
+"""Defaults for the data that a net lacks, and the record of which were used."""
+
+from collections import defaultdict
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from emt.network.circuit import Assumption
+from emt.userfiles import Schema
+
+
+class Defaults(Schema):
+    """The [assumptions] table of a case file. None means: worked out from the net."""
+
+    line_r0_per_r1: float = Field(
+        default=3.0, gt=0, description="zero-sequence resistance of a line"
+    )
+    line_x0_per_x1: float = Field(
+        default=3.0, gt=0, description="zero-sequence reactance of a line"
+    )
+    line_c0_per_c1: float = Field(
+        default=0.6, gt=0, description="zero-sequence capacitance of a line"
+    )
+    lossless_x_per_r: float = Field(
+        default=1000.0, gt=0, description="X/R of a branch that has no resistance"
+    )
+    stray_mvar: float | None = Field(
+        default=None, gt=0, description="charging of a line or bus that has no capacitance"
+    )
+    transformer_vector_group: str = Field(
+        default="YNyn", description="windings of a transformer with no 30° shift"
+    )
+    shifting_vector_group: str = Field(
+        default="Dyn", description="windings of a transformer that shifts by an odd multiple of 30°"
+    )
+    transformer_z0_per_z1: float = Field(
+        default=1.0, gt=0, description="zero-sequence impedance of a transformer"
+    )
+    grid_s_sc_mva: float | None = Field(
+        default=None, gt=0, description="short-circuit power of an external grid"
+    )
+    grid_r_per_x: float = Field(default=0.1, gt=0, description="R/X of an external grid")
+    grid_x0_per_x1: float = Field(default=1.0, gt=0, description="X0/X1 of an external grid")
+    grid_r0_per_x0: float = Field(default=0.1, gt=0, description="R0/X0 of an external grid")
+    generator_rating_mva: float | None = Field(
+        default=None, gt=0, description="rating of a generator"
+    )
+    generator_reactance_pu: float = Field(
+        default=0.2, gt=0, description="reactance of a generator, on its rating"
+    )
+    generator_x_per_r: float = Field(default=20.0, gt=0, description="X/R of a generator")
+    generator_z0_per_z1: float = Field(
+        default=1.0, gt=0, description="zero-sequence impedance of a generator"
+    )
+
+
+class Ledger:
+    """Hands out defaults, and remembers each one and the elements that took it."""
+
+    def __init__(self, defaults: Defaults) -> None:
+        self.defaults = defaults
+        self._used: dict[tuple[str, float | str, str], list[str]] = defaultdict(list)
+
+    def assume(self, key: str, element: str, worked_out: float | None = None) -> Any:
+        value = getattr(self.defaults, key)
+        value = float(f"{worked_out:.3g}") if value is None else value
+        self._note(f"assumptions.{key}", value, Defaults.model_fields[key].description, element)
+        return value
+
+    def note_unset(self, table: str, settings: BaseModel, element: str) -> None:
+        """Record the settings that the case file left at their defaults."""
+        for key, field in type(settings).model_fields.items():
+            if key not in settings.model_fields_set:
+                value = getattr(settings, key)
+                value = str(value).lower() if isinstance(value, bool) else value
+                self._note(f"{table}.{key}", value, field.description or key, element)
+
+    def assumptions(self) -> tuple[Assumption, ...]:
+        return tuple(
+            Assumption(key=key, value=value, meaning=meaning, elements=tuple(dict.fromkeys(names)))
+            for (key, value, meaning), names in sorted(self._used.items(), key=lambda x: x[0][0])
+        )
+
+    def _note(self, key: str, value: float | str, meaning: str | None, element: str) -> None:
+        self._used[key, value, meaning or ""].append(element)

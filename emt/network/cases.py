@@ -1,0 +1,45 @@
+"""Loading a case as a circuit, through a cache that spares the import of pandapower."""
+
+import os
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from emt.cache import cache_folder, digest
+from emt.network.case_file import PANDAPOWER_PREFIX, CaseFile, read_case
+from emt.network.circuit import Circuit
+from emt.userfiles import read_bytes
+
+
+def load_case(case: str | Path, folder: Path = Path()) -> Circuit:
+    """The circuit of a built-in name, a case TOML, a pandapower JSON file or `pandapower:NAME`.
+
+    A relative path starts from `folder`.
+    """
+    case_file = read_case(case, folder)
+    name = str(case) if str(case).startswith(PANDAPOWER_PREFIX) else Path(case).name
+    cached = cache_folder() / "circuits" / f"{_cache_key(case_file, name)}.json"
+    with suppress(OSError, ValidationError):
+        return Circuit.model_validate_json(cached.read_bytes())
+
+    from emt.network.importer.build import build_circuit
+
+    circuit = build_circuit(case_file, name)
+    with suppress(OSError):
+        cached.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = cached.with_suffix(f".{os.getpid()}")
+        unfinished.write_text(circuit.model_dump_json(), encoding="utf-8")
+        unfinished.replace(cached)
+    return circuit
+
+
+def _cache_key(case_file: CaseFile, name: str) -> str:
+    """Covers all that the circuit depends on: the case, the net, pandapower and this code."""
+    here = Path(__file__).parent
+    files = [*sorted(here.rglob("*.py")), *sorted(here.parent.glob("*/*settings.py"))]
+    if not case_file.network.startswith(PANDAPOWER_PREFIX):
+        files.append(Path(case_file.network))
+    texts = name, case_file.model_dump_json(exclude_unset=True), version("pandapower")
+    return digest([*(text.encode() for text in texts), *map(read_bytes, files)])

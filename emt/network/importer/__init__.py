@@ -1,0 +1,1 @@
+"""pandapower's tables, read into a circuit."""

@@ -1,0 +1,1 @@
+"""Integration of a disturbed circuit from its steady state."""

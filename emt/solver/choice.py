@@ -1,0 +1,5 @@
+"""Which integrator runs a circuit."""
+
+from emt.solver.exact import integrate
+
+__all__ = ["integrate"]

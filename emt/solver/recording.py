@@ -1,0 +1,56 @@
+"""What an integrator is asked to record, and what it returns."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emt.arrays import Flags, Floats, Samples
+from emt.instruments.anti_alias import AntiAlias
+from emt.network.equations import PHASES
+from emt.network.events import BusFault, Event, LineFault
+from emt.network.faults import fault_loop
+from emt.network.netlist import Netlist
+from emt.network.steady_state import SteadyState
+
+DEFAULT_STEP_S = 35e-6
+
+
+@dataclass(frozen=True)
+class Recording:
+    terminals: tuple[str, ...]
+    rate_hz: float
+    samples: int
+    anti_alias: AntiAlias | None = None
+    source_currents: bool = False
+    longest_step_s: float = DEFAULT_STEP_S
+
+    @property
+    def steps_per_sample(self) -> int:
+        return max(1, math.ceil(1 / (self.rate_hz * self.longest_step_s) - 1e-9))
+
+
+@dataclass(frozen=True)
+class Waveforms:
+    """One record for each inception angle of an event."""
+
+    terminals: Samples
+    """(records, samples, terminals * 6): va, vb, vc in volts and ia, ib, ic in amperes."""
+    source_currents_pu: Samples
+    """(records, samples, inverters * 3), never filtered. Empty unless asked for."""
+    limited: Flags
+    """(records, inverters)"""
+    diverged: Flags
+    """(records,)"""
+
+
+def inception_phases_rad(
+    before: Netlist, state: SteadyState, event: Event, angles_deg: Floats
+) -> Floats:
+    """The ωt at which the event's loop voltage has each angle, 0 being its rising zero crossing.
+
+    An event that is no fault goes by phase a at its bus, and no event by the first bus.
+    """
+    loop = fault_loop(event.fault_type if isinstance(event, LineFault | BusFault) else "ag")
+    loop_v = state.voltage_v[before.event_node or 0] * (loop @ PHASES)
+    return np.radians(angles_deg - 90) - np.angle(loop_v)

@@ -1,0 +1,1 @@
+"""Source controls and current limiters, compiled for the stepping loop."""

@@ -1,0 +1,149 @@
+"""Reading the files that users type: text in any marked encoding, and TOML against a schema."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from emt.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PYDANTIC_WORDS = {
+    "Input should be": "must be",
+    "Value error, ": "",
+    "a valid dictionary or instance of": "a table of",
+    "a valid ": "a ",
+    "List should have at least 1 item after validation, not 0": "must not be empty",
+    " after validation": "",
+}
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    def changed(self, **fields: object) -> Self:
+        """A copy with other values in some fields."""
+        return self.model_copy(update=fields)
+
+
+class Schema(Frozen):
+    """A table in a user's file: immutable, with unknown keys and loose types refused."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+
+def _name(value: object) -> object:
+    if isinstance(value, str):
+        return value.strip()
+    return str(value) if type(value) is int else value
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+"""The name of a bus or a line. A bus called 2 may be typed without quotes."""
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if len(data) >= 4 and data[1] == data[3] == 0 and data[0] and data[2]:
+        return "utf-16-le"
+    if len(data) >= 4 and data[0] == data[2] == 0 and data[1] and data[3]:
+        return "utf-16-be"
+    return None
+
+
+def read_text(path: Path) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file. A code page is never guessed."""
+    data = read_bytes(path)
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = ""
+        if "\\" in text:
+            hint = " Write a Windows path with / or in single quotes."
+        elif any(quote in text for quote in "“”‘’"):
+            hint = " Use straight quotes."
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
+
+
+def validate(model: type[Model], data: Mapping[str, Any], source: object) -> Model:
+    """Check data against a schema, and turn its first fault into one message."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A misspelt key also shows as a missing one, and the misspelling is the cause.
+    error = next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])
+    # Names in angle brackets are the tags of unions, which the user never typed.
+    steps = [step for step in error["loc"] if not str(step).startswith("<")]
+    field = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        cause = f"unknown key. {suggest(str(steps[-1]), _keys(model, steps[:-1]), 'Keys here')}"
+    elif error["type"] == "missing":
+        cause = "this key is required."
+    else:
+        cause = error["msg"]
+        for theirs, ours in _PYDANTIC_WORDS.items():
+            cause = cause.replace(theirs, ours)
+        if error["type"] != "value_error" and isinstance(error["input"], str | int | float):
+            cause += f", not {error['input']!r}"
+        cause = cause if cause.endswith((".", "?")) else f"{cause}."
+    raise InputError(f"{source}, {field}: {cause}" if field else f"{source}: {cause}")
+
+
+def suggest(typed: str, choices: Iterable[str], heading: str) -> str:
+    """Offer the nearest choice, or else list them."""
+    names = list(choices)
+    if close := difflib.get_close_matches(typed, names, n=1, cutoff=0.7):
+        return f'Did you mean "{close[0]}"?'
+    return f"{heading}: {listing(names)}."
+
+
+def listing(names: Iterable[str], most: int = 20) -> str:
+    items = list(names)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return (", ".join(items[:most]) or "none") + more
+
+
+def _keys(model: type[BaseModel], steps: list[int | str]) -> list[str]:
+    for step in steps:
+        if isinstance(step, str) and step in model.model_fields:
+            model = _table_in(model.model_fields[step].annotation) or model
+    return list(model.model_fields)
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

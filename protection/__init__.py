@@ -1,0 +1,1 @@
+"""Replay of fault records through line relays."""

@@ -1,0 +1,1 @@
+"""Replay, scoring, plots and the report."""

@@ -1,0 +1,1 @@
+"""The models of the line and the network that relays test against."""

@@ -1,0 +1,1 @@
+"""One relay per file, behind one protocol."""

@@ -1,0 +1,1 @@
+"""Convex sets. Nothing here knows of power systems."""
