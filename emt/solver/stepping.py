@@ -7,160 +7,130 @@ import numpy as np
 
 from emt.arrays import Complexes, Floats, Integers, Samples
 from emt.compiled import compiled, inlined
+from emt.solver.products import add_combination, multiply
 from emt.sources.grid_forming import advance_control, limiter_drop
 from emt.sources.limiters import squared
 
 # The limiters feel each other through the network, so they are solved in turn until no
 # current moves by more than this.
 LIMITER_TOLERANCE_PU, MOST_SWEEPS = 1e-4, 30
+# Added at every step, so that no mode decays into the slow subnormal numbers.
+_FLOOR = 1e-200
 
 
 class Discrete(NamedTuple):
     """One exact step of the modes, in real numbers.
 
-    A record's row holds the real parts of the oscillating modes, their imaginary parts, the real
-    modes, and then the inputs: α and β of each inverter's departure from its steady EMF, and
-    cos ωt and sin ωt, which carry all steady EMFs.
+    The modes hold the departure from the sinusoid that the steady EMFs force. The inputs are the
+    α and β departures of each inverter's voltage from its steady EMF, held over a step.
     """
 
-    turn_real: Floats
-    turn_imag: Floats
-    decay: Floats
+    turn: Floats
+    """(4, modes / 2): mode j and mode j + modes / 2 turn as a 2x2 block."""
     drive: Floats
     """(inputs, modes)"""
-    next_currents: Floats
-    """(inverters * 2, modes + inputs): inverter currents at the step's end."""
+    currents: Floats
+    """(inputs, modes): the inverters' α and β currents."""
+    forced_currents: Complexes
+    feedback: Floats
+    """(inputs, inputs): what each input adds to each current in a step."""
     outputs: Floats
-    """(channels, modes + inputs)"""
+    """(channels, modes)"""
+    forced_outputs: Complexes
+    feedthrough: Floats
+    """(channels, inputs)"""
     step_rad: float
     steps_per_sample: int
 
 
 class Start(NamedTuple):
-    """Each record at its first step after inception. Steps count from the sample before it."""
+    """Each record at the first step's boundary after its inception."""
 
     modes: Floats
+    """The loop steps these in place."""
     phase_rad: Floats
     step: Integers
-    sample: Integers
+    """Counted from the record's time 0."""
 
 
 @compiled
 def step_batch(system: Discrete, start: Start, parameters: Any, states: Any, out: Samples) -> None:
     """Fill `out` (records, samples, channels) from each record's inception on."""
-    records, size = start.modes.shape
+    turn, drive, to_currents, forced_currents, feedback = system[:5]
+    to_outputs, forced_outputs, feedthrough, step_rad, steps_per_sample = system[5:]
     inverters = len(parameters)
-    rows = np.zeros((records, size + 2 * inverters + 2))
-    inputs = np.zeros((records, 2 * inverters + 2))
-    driven = np.empty((records, size))
-    currents = np.zeros((records, 2 * inverters))
-    sampled = np.empty((records, out.shape[2]))
-    emfs = np.zeros((records, inverters), np.complex128)
-    steady_emfs = states[0]["rotor"] * states[0]["emf"]
-    feedback = np.ascontiguousarray(system.next_currents[:, size:].T)
-    phases = np.exp(1j * start.phase_rad)
-    half_turn, turn = cmath.exp(0.5j * system.step_rad), cmath.exp(1j * system.step_rad)
+    inputs, currents, sampled = np.zeros(len(drive)), np.zeros(len(drive)), np.zeros(len(to_outputs))
+    emfs, steady_emfs = np.zeros((2, inverters), np.complex128)
+    half_step, whole_step = cmath.exp(0.5j * step_rad), cmath.exp(1j * step_rad)
 
-    for step in range(1, (out.shape[1] - 1 - start.sample.min()) * system.steps_per_sample + 1):
-        if step <= system.steps_per_sample:
-            _load_starting_records(start, step, rows)
-        if step % system.steps_per_sample == 0:
-            _project(rows, system.outputs, sampled)
-            _store(sampled, start.sample, step // system.steps_per_sample, out)
+    for record in range(len(out)):
+        modes, own = start.modes[record], states[record]
+        phase = cmath.exp(1j * start.phase_rad[record])
+        for k in range(inverters):
+            steady_emfs[k] = own[k].rotor * own[k].emf
+        for j in range(len(inputs)):
+            inputs[j] = 0.0
+        steps = -start.step[record] % steps_per_sample
+        for sample in range((start.step[record] + steps) // steps_per_sample, out.shape[1]):
+            for _ in range(steps):
+                middle, phase = phase * half_step, phase * whole_step
+                _turn_modes(turn, modes)
+                multiply(to_currents, modes, currents)
+                for j in range(2 * inverters):
+                    currents[j] += (forced_currents[j] * phase).real
+                for k in range(inverters):
+                    emfs[k] = own[k].rotor * own[k].emf * middle
+                    departure = emfs[k] - steady_emfs[k] * middle - own[k].drop
+                    inputs[2 * k] = inputs[2 * k + 1] = 0.0
+                    _apply(departure, k, feedback, inputs, currents)
+                _settle_limiters(parameters, own, feedback, inputs, currents)
+                for k in range(inverters):
+                    current = complex(currents[2 * k], currents[2 * k + 1])
+                    advance_control(parameters[k], own[k], emfs[k], current)
+                add_combination(drive, inputs, modes)
+            steps = steps_per_sample
 
-        for record in range(records):
-            middle = phases[record] * half_turn
-            for k in range(inverters):
-                state = states[record, k]
-                emfs[record, k] = state.rotor * state.emf * middle
-                departure = emfs[record, k] - steady_emfs[k] * middle - state.drop
-                inputs[record, 2 * k], inputs[record, 2 * k + 1] = departure.real, departure.imag
-            inputs[record, -2], inputs[record, -1] = phases[record].real, phases[record].imag
-            for k in range(inputs.shape[1]):
-                rows[record, size + k] = inputs[record, k]
-        if inverters:
-            _project(rows, system.next_currents, currents)
-        for record in range(records):
-            if step >= start.step[record]:
-                phases[record] *= turn
-                _control(record, parameters, states, feedback, emfs, currents, inputs)
-
-        if records == 1:
-            np.dot(inputs[0], system.drive, driven[0])
-        else:
-            np.dot(inputs, system.drive, driven)
-        _advance_modes(system.turn_real, system.turn_imag, system.decay, driven, rows)
+            multiply(to_outputs, modes, sampled)
+            for channel in range(out.shape[2]):
+                value = sampled[channel] + (forced_outputs[channel] * phase).real
+                for j in range(np.uint64(feedthrough.shape[1])):
+                    value += feedthrough[channel, j] * inputs[j]
+                out[record, sample, channel] = value
 
 
 @inlined
-def _project(rows: Floats, matrix: Floats, out: Floats) -> None:
-    if len(rows) == 1:  # a matrix product would repack the matrix for a single row
-        np.dot(matrix, rows[0], out[0])
-    else:
-        np.dot(rows, matrix.T, out)
+def _turn_modes(turn: Floats, modes: Floats) -> None:
+    half = np.uint64(turn.shape[1])
+    for j in range(half):
+        first, second = modes[j], modes[half + j]
+        modes[j] = turn[0, j] * first + (turn[1, j] * second + _FLOOR)
+        modes[half + j] = turn[2, j] * first + (turn[3, j] * second + _FLOOR)
 
 
 @inlined
-def _load_starting_records(start: Start, step: int, rows: Floats) -> None:
-    for record in range(len(rows)):
-        if start.step[record] == step:
-            for mode in range(start.modes.shape[1]):
-                rows[record, mode] = start.modes[record, mode]
+def _apply(voltage: complex, k: int, feedback: Floats, inputs: Floats, currents: Floats) -> None:
+    """Add a voltage to inverter k's inputs, and its effect to every current."""
+    inputs[2 * k] += voltage.real
+    inputs[2 * k + 1] += voltage.imag
+    for j in range(np.uint64(len(feedback))):
+        currents[j] += feedback[2 * k, j] * voltage.real + feedback[2 * k + 1, j] * voltage.imag
 
 
 @inlined
-def _store(sampled: Floats, first: Integers, offset: int, out: Samples) -> None:
-    for record in range(len(sampled)):
-        if first[record] + offset < out.shape[1]:
-            for channel in range(sampled.shape[1]):
-                out[record, first[record] + offset, channel] = sampled[record, channel]
-
-
-@inlined
-def _control(
-    record: int,
-    parameters: Any,
-    states: Any,
-    feedback: Floats,
-    emfs: Complexes,
-    currents: Floats,
-    inputs: Floats,
+def _settle_limiters(
+    parameters: Any, states: Any, feedback: Floats, inputs: Floats, currents: Floats
 ) -> None:
-    """Settle the limiters, starting from their last drops, then move the primary controls."""
+    """Correct the limiters' drops, which stand at their last step's values."""
     for _ in range(MOST_SWEEPS):
         largest = 0.0
         for k in range(len(parameters)):
-            state, alpha, beta = states[record, k], 2 * k, 2 * k + 1
+            state, alpha, beta = states[k], 2 * k, 2 * k + 1
             gain = max(feedback[alpha, alpha], feedback[beta, beta])
-            free = complex(currents[record, alpha], currents[record, beta]) + gain * state.drop
+            free = complex(currents[alpha], currents[beta]) + gain * state.drop
             change = limiter_drop(parameters[k], state.current, free, gain) - state.drop
             if change != 0:
                 state.drop += change
-                inputs[record, alpha] -= change.real
-                inputs[record, beta] -= change.imag
-                for j in range(currents.shape[1]):
-                    effect = feedback[alpha, j] * change.real + feedback[beta, j] * change.imag
-                    currents[record, j] -= effect
+                _apply(-change, k, feedback, inputs, currents)
                 largest = max(largest, gain * gain * squared(change))
         if largest < LIMITER_TOLERANCE_PU**2:
             break
-    for k in range(len(parameters)):
-        current = complex(currents[record, 2 * k], currents[record, 2 * k + 1])
-        advance_control(parameters[k], states[record, k], emfs[record, k], current)
-
-
-@compiled
-def _advance_modes(
-    turn_real: Floats, turn_imag: Floats, decay: Floats, driven: Floats, rows: Floats
-) -> None:
-    # Unsigned indices spare the checks for negative ones, which would stop vectorisation.
-    pairs = np.uint64(len(turn_real))
-    for record in range(len(rows)):
-        for j in range(pairs):
-            real, imag = rows[record, j], rows[record, pairs + j]
-            driven[record, j] += turn_real[j] * real - turn_imag[j] * imag
-            driven[record, pairs + j] += turn_imag[j] * real + turn_real[j] * imag
-        for j in range(np.uint64(len(decay))):
-            driven[record, pairs + pairs + j] += decay[j] * rows[record, pairs + pairs + j]
-        for j in range(np.uint64(driven.shape[1])):
-            rows[record, j] = driven[record, j]
