@@ -1,8 +1,6 @@
-"""Running tasks on this machine's cores, in order and with a bounded number in flight."""
+"""Running tasks here or on a cluster, in order and with a bounded number in flight."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
 from emt.errors import InputError
@@ -10,10 +8,8 @@ from emt.errors import InputError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# The matrices are small: threads inside BLAS would only fight over the workers' cores.
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+TASKS_PER_WORKER = 2
+"""In flight at most: one being run, and one waiting to start or to be taken."""
 
 
 def worker_count(workers: int | None) -> int:
@@ -28,28 +24,36 @@ def worker_count(workers: int | None) -> int:
 
 
 def run_tasks(
-    function: Callable[[Task], Result], tasks: Iterable[Task], workers: int
-) -> Iterator[Result]:
-    """Yield each task's result. With one worker, all runs in this process."""
-    if workers == 1:
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-        from threadpoolctl import threadpool_limits
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    workers: int,
+    scheduler: str | None = None,
+) -> Generator[Result, None, None]:
+    """Yield each task's result, in order. With one worker, all runs in this process.
 
-        with threadpool_limits(1):
+    With the address of a Dask scheduler, its workers run the tasks and `workers` has no effect.
+    They see none of this machine's files. A task whose worker dies is run again.
+    """
+    if scheduler is not None:
+        from emt.campaign.cluster import run_on_cluster
+
+        yield from run_on_cluster(function, tasks, scheduler)
+    elif workers > 1:
+        from emt.campaign.processes import run_in_processes
+
+        yield from run_in_processes(function, tasks, workers)
+    else:
+        with one_blas_thread():
             yield from map(function, tasks)
-        return
 
-    # Unlike multiprocessing, loky needs no __main__ guard in a user's script.
-    from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD)
-    in_flight: deque[Future[Any]] = deque()
-    try:
-        for task in tasks:
-            in_flight.append(pool.submit(function, task))
-            if len(in_flight) > 2 * workers:
-                yield in_flight.popleft().result()
-        while in_flight:
-            yield in_flight.popleft().result()
-    finally:
-        pool.shutdown(kill_workers=True)
+def one_blas_thread() -> Any:
+    """Limit BLAS from now on, or for a `with` block.
+
+    The matrices are small, so threads would only fight over the workers' cores. They could also
+    change the order of sums, and with it the last bit of a result.
+    """
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)

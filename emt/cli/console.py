@@ -13,6 +13,10 @@ RUN_FAILED, BAD_INPUT = 1, 2
 
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: one per core.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers, not local ones."),
+]
 
 
 def new_app(summary: str) -> typer.Typer:
