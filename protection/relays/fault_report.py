@@ -1,0 +1,68 @@
+"""What a phasor relay says about a fault: start, direction, type and location."""
+
+import numpy as np
+
+from emt.arrays import Floats
+from protection.models.cycle_tracking import Tracked
+from protection.models.line_replica import CURRENT, DROP, LOOPS, VOLTAGE
+from protection.relays.phase_selection import RELEASED, TYPES, at_mid_line, select_by_increments
+from protection.relays.protocol import Decision, Site
+
+_FRESH_CYCLES = 1.25
+
+
+def report(
+    tracked: Tracked, site: Site, trip: int | None = None, selected: int | None = None
+) -> Decision:
+    """Describe a trip from the samples up to it, or else the largest disturbance's first cycle."""
+    cycle = round(site.samples_per_cycle)
+    if trip is None or selected is None:
+        return _untripped(tracked, cycle)
+    starts = tracked.starts[tracked.starts < trip]
+    if not len(starts):
+        window = tracked.signals[trip + 1 - cycle : trip + 1]
+        return Decision(
+            trip, TYPES[selected], _locate(window, window, selected), direction="forward"
+        )
+    start = int(starts[-1])
+    # The first samples are left out: they ring most, and may still be from before the fault.
+    first = max(trip + 1 - cycle, start + (trip - start) // 4)
+    change = tracked.since(start, first, trip)
+    if trip - start < _FRESH_CYCLES * cycle:
+        # While the Fourier window holds the inception, a balanced fault looks unbalanced in it.
+        selected = int(select_by_increments(change)[-1])
+    location = _locate(tracked.signals[first : trip + 1], change, selected)
+    return Decision(trip, TYPES[selected], location, None, tracked.onset(start), "forward")
+
+
+def _untripped(tracked: Tracked, cycle: int) -> Decision:
+    start = tracked.main_start()
+    if start is None:
+        return Decision()
+    last = min(start + cycle, len(tracked.signals)) - 1
+    if last - start < cycle // 4:
+        return Decision(start_sample=tracked.onset(start))
+    first = start + (last - start) // 4
+    change = tracked.since(start, first, last)
+    selected = int(select_by_increments(change)[-1])
+    forward = np.vdot(at_mid_line(change), change[:, DROP]) < 0
+    return Decision(
+        fault_type=TYPES[selected],
+        location=_locate(tracked.signals[first : last + 1], change, selected) if forward else None,
+        start_sample=tracked.onset(start),
+        direction="forward" if forward else "reverse",
+    )
+
+
+def _locate(signals: Floats, change: Floats, selected: int) -> float | None:
+    """Takagi's method on samples: v = m drop + R Δi, by least squares over the faulted loops."""
+    loops = LOOPS[:, RELEASED[selected]]
+    current = change[:, CURRENT]
+    if selected < 3:
+        current = current - current.mean(axis=1, keepdims=True)
+    terms = np.column_stack([(signals[:, DROP] @ loops).ravel(), (current @ loops).ravel()])
+    voltage = (signals[:, VOLTAGE] @ loops).ravel()
+    if not (np.isfinite(terms).all() and np.isfinite(voltage).all()):
+        return None
+    (location, _), _, rank, _ = np.linalg.lstsq(terms, voltage)
+    return float(location) if rank == 2 else None

@@ -1,0 +1,112 @@
+"""The incremental-quantity distance and directional elements known as TD21 and TD32.
+
+The principle is that of Schweitzer, Kasztenny, Guzmán, Skendzic and Mynam, "Speed of line
+protection: can we break free of phasor limitations?", 2015.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from emt.arrays import Flags, Floats
+from emt.userfiles import Schema, validate
+from protection.models.cycle_tracking import Tracked, track
+from protection.models.line_replica import DROP, LOOPS, VOLTAGE, LineReplica
+from protection.relays.phase_selection import RELEASED, TYPES, select_by_increments
+from protection.relays.protocol import Decision, Site
+
+_LIVE_PU = 0.7
+_REVERSE_PU = 0.3
+_LEAST_TORQUE_PU = 1e-4
+
+
+class IncrementalSettings(Schema):
+    reach_pu: float = Field(default=0.8, gt=0, le=5, description="In lengths of the line.")
+    margin_pu: float = Field(
+        default=0.05, ge=0, description="Share by which the restraining voltage is raised."
+    )
+    pickup_pu: float = Field(
+        default=0.05,
+        gt=0,
+        description="Least change of current, in pu of nominal voltage over the line's |Z1|.",
+    )
+    start_pu: float = Field(
+        default=0.05,
+        gt=0,
+        description="Change of voltage plus line drop that counts as a start, in pu of nominal.",
+    )
+    forward_pu: float = Field(
+        default=0.01,
+        ge=0,
+        description="TD32's forward threshold over |Z1|: about 0.3 of the least source impedance.",
+    )
+    cutoff_hz: float = Field(default=400.0, ge=150, description="Of the low-pass filter.")
+    security_cycles: float = Field(
+        default=1 / 64, ge=0, le=0.25, description="How long TD21 must stay picked up."
+    )
+
+
+class Incremental:
+    """Zone 1 on incremental samples (TD21), supervised by their direction (TD32)."""
+
+    Settings = IncrementalSettings
+
+    def __init__(self, site: Site, **settings: object) -> None:
+        self.settings = validate(self.Settings, settings, "incremental")
+        self._cycle = site.samples_per_cycle
+        self._replica = LineReplica(site, self.settings.cutoff_hz)
+
+    def decide(self, voltage_v: Floats, current_a: Floats) -> Decision:
+        signals = self._replica.signals(voltage_v, current_a)
+        tracked = track(signals, self._cycle, self.settings.start_pu)
+        decisions = {}
+        for start in tracked.starts.tolist():
+            decision = replace(self._judge(tracked, start), start_sample=tracked.onset(start))
+            if decision.trip_sample is not None:
+                return decision
+            decisions[start] = decision
+        return decisions.get(tracked.main_start(), Decision())
+
+    def _judge(self, tracked: Tracked, start: int) -> Decision:
+        """Increments hold only until the cycle before is itself disturbed."""
+        onset = tracked.onset(start)
+        window = slice(start, onset + int(tracked.period[start]) - 2)
+        change = tracked.signals[window] - tracked.earlier[window]
+        types = select_by_increments(change)
+        released = RELEASED[types]
+        voltage, drop = change[:, VOLTAGE] @ LOOPS, change[:, DROP] @ LOOPS
+
+        torque = np.cumsum(-voltage * drop, axis=0)
+        energy = np.cumsum(drop**2, axis=0)
+        elapsed = np.arange(1, len(change) + 1)[:, None]
+        least = _LEAST_TORQUE_PU * elapsed
+        forward = released & (torque > self.settings.forward_pu * energy + least)
+        reverse = released & (torque < -_REVERSE_PU * energy - least)
+        overcurrent = energy > self.settings.pickup_pu**2 / 2 * elapsed
+
+        operating = voltage - self.settings.reach_pu * drop
+        picked_up = forward & overcurrent & self._beyond_restraint(tracked, start, operating)
+        last_down = np.maximum.accumulate(np.where(picked_up, 0, elapsed), axis=0)
+        held = elapsed - last_down > round(self.settings.security_cycles * self._cycle)
+        if held.any():
+            row = int(held.any(axis=1).argmax())
+            return Decision(start + row, TYPES[types[row]], direction="forward")
+
+        if forward[-1].any() == reverse[-1].any():
+            return Decision()
+        return Decision(
+            fault_type=TYPES[types[-1]], direction="forward" if forward[-1].any() else "reverse"
+        )
+
+    def _beyond_restraint(self, tracked: Tracked, start: int, operating: Floats) -> Flags:
+        """TD21: has the voltage at the reach point changed by more than a fault there could do?"""
+        quarter = round(tracked.period[start] / 4)
+        earlier = tracked.earlier[start - quarter : start + len(operating)]
+        at_reach = (earlier[:, VOLTAGE] - self.settings.reach_pu * earlier[:, DROP]) @ LOOPS
+        before = at_reach[quarter:]
+        peak = np.hypot(before, at_reach[:-quarter])
+        # A bolted fault takes away sin θ. Through resistance it takes cos φ sin(θ + φ), and over
+        # all φ that is at most (1 + sin θ) / 2.
+        restraint = (1 + self.settings.margin_pu) * (abs(before) + peak) / 2
+        return (-np.sign(before) * operating > restraint) & (peak > _LIVE_PU)
