@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from emt.campaign.sweep import SweepSummary, sweep
     from emt.errors import InputError, SimulationError
     from emt.formats.dataset import Dataset, open_dataset
+    from emt.formats.records.reader import is_record, read_record
+    from emt.formats.records.record import Record
+    from emt.formats.records.three_phase import ThreePhase, three_phase
     from emt.info import describe
     from emt.network.cases import load_case
     from emt.network.circuit import Circuit
@@ -21,16 +24,21 @@ __all__ = [
     "Circuit",
     "Dataset",
     "InputError",
+    "Record",
     "SimulationError",
     "StateSpace",
     "SweepSummary",
+    "ThreePhase",
     "Topology",
     "describe",
+    "is_record",
     "load_case",
     "open_dataset",
+    "read_record",
     "simulate",
     "state_space",
     "sweep",
+    "three_phase",
 ]
 
 __getattr__ = lazy_exports(
@@ -40,6 +48,9 @@ __getattr__ = lazy_exports(
         "campaign.sweep": ["SweepSummary", "sweep"],
         "errors": ["InputError", "SimulationError"],
         "formats.dataset": ["Dataset", "open_dataset"],
+        "formats.records.reader": ["is_record", "read_record"],
+        "formats.records.record": ["Record"],
+        "formats.records.three_phase": ["ThreePhase", "three_phase"],
         "info": ["describe"],
         "network.cases": ["load_case"],
         "network.circuit": ["Circuit"],

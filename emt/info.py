@@ -1,12 +1,19 @@
-"""What `emt info` tells of a case, a campaign or a dataset, as plain data."""
+"""What `emt info` tells of a case, a campaign, a dataset or a record, as plain data."""
 
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emt.builtin_files import builtin_campaigns
 from emt.campaign.plan import Plan, plan_campaign
+from emt.errors import InputError
 from emt.formats.dataset import Dataset, open_dataset
+from emt.formats.records.channel_sets import phase_sets, set_name
+from emt.formats.records.reader import is_record, read_record
+from emt.formats.records.record import Record
+from emt.formats.records.three_phase import three_phase
 from emt.network.cases import load_case
 from emt.network.circuit import Circuit
 from emt.network.topology import Topology
@@ -15,10 +22,12 @@ from emt.userfiles import read_toml
 _LABEL_ROWS = 100_000
 
 
-def describe(case_or_file: str | Path) -> dict[str, Any]:
+def describe(case_or_file: str | Path, *, encoding: str | None = None) -> dict[str, Any]:
     """A summary that JSON can hold. Its `kind` says what the argument turned out to be."""
     path = Path(case_or_file)
     suffix = path.suffix.lower()
+    if is_record(path):
+        return _record(read_record(path, encoding=encoding))
     is_campaign = suffix == ".toml" and path.is_file() and "case" in read_toml(path)
     if is_campaign or str(case_or_file) in builtin_campaigns():
         return _campaign(plan_campaign(case_or_file))
@@ -95,4 +104,40 @@ def _dataset(dataset: Dataset) -> dict[str, Any]:
         "failures": dict(failures),
         "versions": dataset.versions,
         **_circuit(dataset.circuit),
+    }
+
+
+def _record(record: Record) -> dict[str, Any]:
+    channels, steps_s = record.channels, np.diff(record.time_s)
+    peaks = np.fmax.reduce(np.abs(record.values), axis=0).tolist()
+    summary = {
+        "kind": "record",
+        "format": record.format,
+        "station": record.station or None,
+        "start": record.start and record.start.isoformat(),
+        "trigger_s": record.trigger_s,
+        "samples": record.samples,
+        "duration_s": record.duration_s,
+        "sample_rate_hz": float(f"{1 / np.median(steps_s):.9g}") if len(steps_s) else None,
+        "frequency_hz": record.frequency_hz,
+        "channels": [channel.name for channel in channels],
+        "status_channels": list(record.status_names),
+        "voltages": [set_name(channels, trio) for trio in phase_sets(channels, "voltage")],
+        "currents": [set_name(channels, trio) for trio in phase_sets(channels, "current")],
+        "analog": [
+            {"number": k + 1, **vars(channel), "peak": None if np.isnan(peak) else peak}
+            for k, (channel, peak) in enumerate(zip(channels, peaks, strict=True))
+        ],
+    }
+    try:
+        signals = three_phase(record)
+    except InputError as error:
+        obstacle = str(error).removeprefix(f"{record.path}: ")
+        return summary | {"notes": [*record.notes, f"For a replay: {obstacle}"]}
+    return summary | {
+        "frequency_hz": signals.frequency_hz,
+        "true_frequency_hz": signals.true_frequency_hz,
+        "prefault_kv": signals.base_voltage_v * 1.5**0.5 / 1e3,
+        "disturbance_s": signals.disturbance_s,
+        "notes": list(signals.notes),
     }

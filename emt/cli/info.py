@@ -5,22 +5,33 @@ from typer import Argument, Option, echo
 
 import emt
 
+_LINE_EACH = {"notes": "note", "voltages": "voltage set", "currents": "current set"}
+
 
 def info(
-    case_or_file: Annotated[str, Argument(help="A case, a campaign or a dataset.")],
+    case_or_file: Annotated[
+        str, Argument(help="A case, a campaign, a dataset, or a COMTRADE or CSV record.")
+    ],
     as_json: Annotated[bool, Option("--json", help="Print JSON, with every list in full.")] = False,
+    encoding: Annotated[str | None, Option(help="A record's code page, such as cp1251.")] = None,
 ) -> None:
-    """Describe a case, a campaign or a dataset, with every value that was assumed."""
-    summary = emt.describe(case_or_file)
+    """Describe a case, a campaign, a dataset or a record, with every value that was assumed."""
+    summary = emt.describe(case_or_file, encoding=encoding)
     if as_json:
         echo(json.dumps(summary, indent=2))
         return
+    tables = {}
     for key, value in summary.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
-            echo(f"\n{key}")
-            print_table(value)
-        elif value not in ([], {}):
+            tables[key] = value
+        elif key in _LINE_EACH:
+            for item in value:
+                echo(f"{_LINE_EACH[key]}: {_text(item)}")
+        elif value not in ([], {}, None):
             echo(f"{key}: {_text(value)}")
+    for key, rows in tables.items():
+        echo(f"\n{key}")
+        print_table(rows)
 
 
 def print_table(rows: list[dict[str, Any]]) -> None:
@@ -37,4 +48,6 @@ def _text(value: Any, most: int = 40) -> str:
         return listing((f"{key} {_text(item)}" for key, item in value.items()), most)
     if isinstance(value, list):
         return listing(map(_text, value), most)
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    # A name from a file must not steer the terminal.
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,0 +1,1 @@
+"""Records from the field and from other programs: COMTRADE and CSV."""

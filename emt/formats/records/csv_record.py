@@ -1,0 +1,146 @@
+"""Reading a record from a table with a column of time and a column for each channel."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emt.arrays import Floats
+from emt.errors import InputError
+from emt.formats.records.csv_table import Table, parse_table
+from emt.formats.records.files import decode_lines, read_limited
+from emt.formats.records.record import Channel, Record
+from emt.formats.records.time_axis import unrounded
+from emt.formats.records.units import si_unit
+from emt.userfiles import listing
+
+_TIME = re.compile(r"t|tout|domain|zeit|temps|tempo|tiempo|время|时间|(.*[\W_])?time(stamp)?", re.I)
+_COUNTER = re.compile(r"|#|n|no\.?|nr\.?|index|row|step|samples?|id|unnamed: 0", re.I)
+_OTHER_UNITS = re.compile(r"p\.?u\.?|deg|rad|°|hz|%|[km]?(w|var|ohms?)", re.I)
+_LAST_A = re.compile(r"a(?=\W?$)")
+_UNIT_IN_NAME = re.compile(r"(.+?) ?(?:[(\[]([^()\[\]]+)[)\]]|(?:[_/ ,]| in )([^\W_]+))")
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    unit: str = ""
+    scale: float = 1.0
+
+
+def read_csv(path: Path, encoding: str | None) -> Record:
+    notes: list[str] = []
+    data = read_limited(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
+    table = parse_table(decode_lines(data, path, encoding, notes), path, notes)
+    if len(table.numbers) < 2:
+        raise InputError(f"{path}: a record needs at least two rows of numbers.")
+    columns = _columns(table, path, notes)
+    used = [k for k in range(len(columns)) if not np.isnan(table.numbers[:, k]).all()]
+    while len(used) > 2 and _is_counter(columns[used[0]], table.numbers[:, used[0]]):
+        used.pop(0)
+    if len(used) < 2:
+        raise InputError(f"{path}: a record needs a column of time and at least one channel.")
+    clock = _time_column(columns, used, notes)
+    used.remove(clock)
+    time_s = _time(table, clock, path) * columns[clock].scale
+    values = table.numbers[:, used] * [columns[k].scale for k in used]
+    if bare := [columns[k].name for k in used if not columns[k].unit]:
+        notes.append(f"No unit is given for {listing(bare, 6)}: volts and amperes are assumed.")
+    # A variable-step solver writes an event's instant twice, before and after it.
+    kept = np.append(np.diff(time_s) > 0, True)
+    if not kept.all():
+        notes.append(f"{np.sum(~kept):,} rows have the same time as the next, and were left out.")
+    return Record(
+        path=path,
+        format="CSV",
+        time_s=time_s[kept],
+        channels=tuple(Channel(columns[k].name, columns[k].unit) for k in used),
+        values=values[kept],
+        status=np.empty((kept.sum(), 0), bool),
+        notes=tuple(notes),
+    )
+
+
+def _columns(table: Table, path: Path, notes: list[str]) -> list[_Column]:
+    width = table.numbers.shape[1]
+    filled = int(np.sum(~np.isnan(table.numbers).all(axis=0)))
+    units, names = [""] * width, None
+    for row in reversed(table.headings):
+        cells = [cell for cell in row if cell]
+        if _are_units(cells) and not any(units):
+            units = row + units
+        elif len(row) >= filled and len(cells) >= max(filled - 1, 2):
+            names_time = any(_TIME.fullmatch(_column(cell).name) for cell in cells)
+            names = row if names is None or names_time else names
+    if names is None:
+        if table.headings and (count := len(table.headings[-1])) > 2:
+            raise InputError(
+                f"{path}: the heading has {count} cells and line {table.line_numbers[0]} has "
+                f"{width}. Each column needs one name, and decimal commas need another separator."
+            )
+        notes.append("The columns have no names, so they go by their numbers.")
+        names = [str(k + 1) for k in range(width)]
+    if any(names[width:]):
+        raise InputError(
+            f"{path}: the heading has {len(names)} cells and line {table.line_numbers[0]} has "
+            f"{width}. Each column needs one name."
+        )
+    names = (names + [""] * width)[:width]
+    # The A of V_A and I(A) is a phase if there is a V_B or an I(B).
+    phased = {name.lower() for name in names}
+    return [
+        _column(name, unit, ends_in_phase=_LAST_A.sub("b", name.lower()) in phased - {name.lower()})
+        for name, unit in zip(names, units, strict=False)
+    ]
+
+
+def _are_units(cells: list[str]) -> bool:
+    known = sum(bool(si_unit(cell) or _OTHER_UNITS.fullmatch(cell.strip("()[]"))) for cell in cells)
+    return known > len(cells) / 2
+
+
+def _column(heading: str, unit: str = "", ends_in_phase: bool = False) -> _Column:
+    name = " ".join(heading.split())
+    if not ends_in_phase and (match := _UNIT_IN_NAME.fullmatch(name[:200])):
+        stem, typed = match[1].strip(" ,/"), match[2] or match[3]
+        base, _ = si_unit(typed) or ("", 1)
+        # The S of U_S is a phase, and the Va of "Bus Va" is no unit of power.
+        if (base == "s" and (len(typed) > 1 or match[2] or _TIME.fullmatch(stem))) or (
+            base in ("V", "A") or typed.lower() in ("pu", "p.u.", "deg", "rad", "hz", "%")
+        ):
+            name, unit = stem, unit or typed
+    return _Column(name, *(si_unit(unit) or (unit.strip("()[]-"), 1.0)))
+
+
+def _is_counter(column: _Column, values: Floats) -> bool:
+    return bool(_COUNTER.fullmatch(column.name) and np.all(np.diff(values) == 1))
+
+
+def _time_column(columns: list[_Column], used: list[int], notes: list[str]) -> int:
+    timed = [k for k in used if columns[k].unit == "s"]
+    named = [k for k in used if _TIME.fullmatch(columns[k].name)]
+    clock = (timed or named or used)[0]
+    if not timed:
+        notes.append(f'Column "{columns[clock].name}" is taken as time in seconds.')
+    return clock
+
+
+def _time(table: Table, column: int, path: Path) -> Floats:
+    time = table.numbers[:, column]
+    wrong = ~np.isfinite(time) | (np.diff(time, prepend=time[0]) < 0)
+    if wrong.any():
+        raise InputError(
+            f"{path}, line {table.line_numbers[wrong.argmax()]}: the time, in column "
+            f"{column + 1}, is missing or runs backwards."
+        )
+    # The last digit that the largest times were written with.
+    largest = time[np.abs(time) >= 10 ** np.floor(np.log10(np.abs(time).max() or 1))]
+    largest = largest if len(largest) > 20 else time
+    for digits in range(13):
+        counts = largest * 10.0**digits
+        if np.abs(counts - counts.round()).max() < 1e-3:
+            return unrounded(time, 10.0**-digits)
+    return time
