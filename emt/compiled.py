@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import is_jitted
@@ -18,15 +18,15 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def compiled(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk."""
-    return _compile(function, inline="never")
+    return _compile(function, inline=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, which spares a hot loop the call."""
-    return _compile(function, inline="always")
+    return _compile(function, inline=True)
 
 
-def _compile(function: Function, inline: Literal["never", "always"]) -> Function:
+def _compile(function: Function, inline: bool) -> Function:
     # Numba watches only the function's own file, so the folder's name covers the others.
     files = sorted(_source_files(function, set()))
     folder = cache_folder() / "compiled" / digest(Path(name).read_bytes() for name in files)
@@ -34,7 +34,7 @@ def _compile(function: Function, inline: Literal["never", "always"]) -> Function
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         jit = numba.njit(
-            cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, inline=inline
+            cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, forceinline=inline
         )
         return cast(Function, jit(function))
     finally:

@@ -1,16 +1,19 @@
 """Making a run of a campaign's records: the task that every runner hands to its workers."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from emt.arrays import Samples
+from emt.arrays import Floats
 from emt.campaign.plan import Plan
 from emt.campaign.scenarios import Scenario, Stream, random_stream
 from emt.campaign.variation import PlantMaker
 from emt.errors import SimulationError
 from emt.formats.layout import Piece
+from emt.instruments.converter import quantise
 from emt.instruments.noise import add_noise
+from emt.instruments.settings import Instruments
 from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.topology import Topology
 from emt.solver.choice import integrate
@@ -23,14 +26,17 @@ def make_records(plan: Plan, records: range) -> Piece:
     recording = plan.recording
     inverters = len(plan.circuit.inverters) if recording.source_currents else 0
     piece = Piece.empty(records, recording.samples, len(recording.terminals), inverters)
-    plants, deviations = PlantMaker(plan.circuit, plan.campaign.variation), _noise_deviations(plan)
+    plants, bases = PlantMaker(plan.circuit, plan.campaign.variation), _channel_bases(plan)
     for scenario in plan.scenarios(records):
         rows = slice(scenario.records.start - records.start, scenario.records.stop - records.start)
         piece.label(rows, scenario=scenario.number, **_event_labels(scenario.event))
         try:
-            _run(plan, plants, scenario, deviations, piece, rows)
-        except (SimulationError, np.linalg.LinAlgError) as error:
+            _run(plan, plants, scenario, bases, piece, rows)
+        except SimulationError as error:
             piece.label(rows, failure=str(error))
+        except Exception as error:
+            # One odd scenario must not cost a campaign its other records.
+            piece.label(rows, failure=f"{type(error).__name__}: {error}")
     failed = piece.labels["failure"] != ""
     piece.terminals[failed] = piece.source_currents_pu[failed] = np.nan
     return piece
@@ -40,7 +46,7 @@ def _run(
     plan: Plan,
     plants: PlantMaker,
     scenario: Scenario,
-    deviations: Samples,
+    bases: Floats,
     piece: Piece,
     rows: slice,
 ) -> None:
@@ -54,12 +60,24 @@ def _run(
     kept_lines = [*campaign.terminals, *([event.line] if isinstance(event, LineFault) else [])]
     plant = plants.draw(random_stream(campaign.seed, Stream.PLANT, scenario.number), kept_lines)
     angles_deg = np.array(scenario.angles_deg)
-    waveforms = integrate(plant.circuit, event, angles_deg, inception_s, plan.recording)
+    run = partial(integrate, plant.circuit, event, angles_deg)
+    instruments = Instruments() if settings.raw else plan.circuit.instruments
+    if instruments.ct or instruments.cvt:
+        from emt.instruments.chain import record_through  # scipy.signal is slow to import
+
+        frequencies_hz = plan.circuit.frequency_hz, plant.circuit.frequency_hz
+        waveforms = record_through(
+            instruments, run, inception_s, plan.recording, *frequencies_hz, randoms
+        )
+    else:
+        waveforms = run(inception_s, plan.recording)
     piece.terminals[rows] = waveforms.terminals
     piece.source_currents_pu[rows] = waveforms.source_currents_pu
     if settings.noise_pu:
         for signals, random in zip(piece.terminals[rows], randoms, strict=True):
-            add_noise(signals, deviations, random)
+            add_noise(signals, (settings.noise_pu * bases).astype(np.float32), random)
+    if instruments.adc:
+        quantise(piece.terminals[rows], bases, instruments.adc)
     piece.label(
         rows,
         limiters_active=waveforms.limited.sum(axis=1),
@@ -70,12 +88,12 @@ def _run(
     )
 
 
-def _noise_deviations(plan: Plan) -> Samples:
+def _channel_bases(plan: Plan) -> Floats:
     topology, bases = Topology(plan.circuit), []
     for name in plan.recording.terminals:
         bus = plan.circuit.bus(topology.terminal(name).bus)
         bases += [bus.base_voltage_v, bus.base_current_a(plan.circuit.base_mva)]
-    return (plan.campaign.record.noise_pu * np.repeat(bases, 3)).astype(np.float32)
+    return np.repeat(bases, 3)
 
 
 def _event_labels(event: Event) -> dict[str, Any]:

@@ -13,7 +13,7 @@ class CurrentTransformer(Schema):
     primary_a: float = Field(default=1200.0, gt=0)
     secondary_a: float = Field(default=5.0, gt=0)
     saturation_v: float = Field(default=400.0, gt=0)
-    """Secondary RMS voltage at which the core draws twice the rated current, RMS."""
+    """Secondary RMS voltage at which the core draws about twice the rated current."""
     exponent: float = Field(default=22.0, ge=1, le=50)
     resistance_ohm: float = Field(default=2.0, gt=0)
     """Winding, leads and burden."""
@@ -26,7 +26,7 @@ class CapacitiveVoltageTransformer(Schema):
     """The kind of ferroresonance suppression circuit."""
     capacitance_f: float = Field(default=100e-9, gt=0)
     """Both capacitors of the divider together."""
-    intermediate_v: float = Field(default=10e3, gt=0)
+    intermediate_v: float = Field(default=6e3, gt=0)
     """RMS voltage at the divider's tap."""
     burden_va: float = Field(default=100.0, gt=0)
 
@@ -34,7 +34,8 @@ class CapacitiveVoltageTransformer(Schema):
 class Converter(Schema):
     bits: int = Field(default=16, ge=4, le=24)
     voltage_range_pu: float = Field(default=2.5, gt=0)
-    current_range_pu: float = Field(default=40.0, gt=0)
+    current_range_a: float = Field(default=50e3, gt=0)
+    """Primary. Both ranges are the peak values at which the converter clips."""
 
 
 class Instruments(Schema):

@@ -17,7 +17,10 @@ class ModeLayout:
     """
 
     def __init__(self, poles: Complexes) -> None:
-        self.oscillating, self.decaying = np.flatnonzero(poles.imag), np.flatnonzero(poles.imag == 0)
+        self.oscillating, self.decaying = (
+            np.flatnonzero(poles.imag),
+            np.flatnonzero(poles.imag == 0),
+        )
         pairs, singles = len(self.oscillating), np.arange(len(self.decaying))
         self.size = -(-(2 * pairs + len(singles)) // COLUMNS) * COLUMNS
         self.real_at = np.arange(pairs)

@@ -59,7 +59,11 @@ def step_batch(system: Discrete, start: Start, parameters: Any, states: Any, out
     turn, drive, to_currents, forced_currents, feedback = system[:5]
     to_outputs, forced_outputs, feedthrough, step_rad, steps_per_sample = system[5:]
     inverters = len(parameters)
-    inputs, currents, sampled = np.zeros(len(drive)), np.zeros(len(drive)), np.zeros(len(to_outputs))
+    inputs, currents, sampled = (
+        np.zeros(len(drive)),
+        np.zeros(len(drive)),
+        np.zeros(len(to_outputs)),
+    )
     emfs, steady_emfs = np.zeros((2, inverters), np.complex128)
     half_step, whole_step = cmath.exp(0.5j * step_rad), cmath.exp(1j * step_rad)
 
