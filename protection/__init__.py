@@ -1,1 +1,38 @@
 """Replay of fault records through line relays."""
+
+from typing import TYPE_CHECKING
+
+from emt.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from protection.evaluation.lineup import RelayChoice
+    from protection.evaluation.replay import ReplaySummary, replay
+    from protection.evaluation.scoring import Score, score
+    from protection.evaluation.study import study
+    from protection.evaluation.time_plots import plot_detection_times
+    from protection.relays.protocol import Decision, Relay, Site
+
+__all__ = [
+    "Decision",
+    "Relay",
+    "RelayChoice",
+    "ReplaySummary",
+    "Score",
+    "Site",
+    "plot_detection_times",
+    "replay",
+    "score",
+    "study",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "evaluation.lineup": ["RelayChoice"],
+        "evaluation.replay": ["ReplaySummary", "replay"],
+        "evaluation.scoring": ["Score", "score"],
+        "evaluation.study": ["study"],
+        "evaluation.time_plots": ["plot_detection_times"],
+        "relays.protocol": ["Decision", "Relay", "Site"],
+    },
+)

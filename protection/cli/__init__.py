@@ -1,0 +1,13 @@
+"""The `protection` command. Subcommands import late, so that `--help` is quick."""
+
+from emt.cli.console import new_app, run_app
+from protection.cli.replay import replay
+from protection.cli.study import study
+
+app = new_app("Replay fault records through line relays, and compare the relays.")
+for command in study, replay:
+    app.command()(command)
+
+
+def main() -> None:
+    run_app(app, "protection")

@@ -1,0 +1,58 @@
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import protection
+from emt.cli.console import Force, Scheduler, Workers, progress_bar
+from protection.cli import options
+from protection.cli.summary import print_summary
+
+
+def study(
+    campaign: Annotated[str, Argument(help="A campaign TOML, or a built-in name: quickstart.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="The folder for data.h5, decisions.csv, report.html.")
+    ],
+    relay: options.RelayNames = None,
+    settings: options.SettingsFile = None,
+    assignments: options.Assignments = None,
+    terminal: options.Terminals = None,
+    zone: options.Zone = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Simulate a campaign, replay it through relays, and write a report."""
+    with ExitStack() as bar:
+
+        def stage(title: str) -> Callable[[int, int], None]:
+            """A terminal shows one bar at a time, so each stage ends the one before."""
+            update = None
+
+            def progress(done: int, total: int) -> None:
+                nonlocal update
+                if update is None:
+                    bar.close()
+                    update = bar.enter_context(progress_bar(title))
+                update(done, total)
+
+            return progress
+
+        summary = protection.study(
+            campaign,
+            output,
+            options.relay_choices(relay),
+            terminals=terminal or (),
+            settings_file=settings,
+            settings=options.parse_assignments(assignments),
+            zone_pu=zone,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            sweep_progress=stage("Simulating"),
+            replay_progress=stage("Replaying"),
+        )
+    print_summary(summary)

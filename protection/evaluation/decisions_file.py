@@ -1,0 +1,60 @@
+"""Writing and reading decisions.csv, a part at a time. docs/replay.md lists its columns."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from emt.errors import InputError
+from emt.formats.output import whole_file
+
+FIRST_COLUMNS = [
+    "record", "terminal", "relay", "tripped", "trip_s", "detected_type", "detected_location",
+]  # fmt: skip
+PART_ROWS = 20_000
+
+_TEXT = (
+    "terminal", "relay", "detected_type", "detected_direction", "relay_error", "place", "event",
+    "line", "bus", "fault_type", "line_out", "failure",
+)  # fmt: skip
+_SCORED = (*_TEXT, "detection_cycles", "distance_pu", "reach_pu")
+# A spreadsheet would run these as formulas. An apostrophe in front keeps them text.
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def write_decisions(path: Path, parts: Iterable[pd.DataFrame]) -> None:
+    with whole_file(path) as unfinished, unfinished.open("w", encoding="utf-8", newline="") as file:
+        for number, rows in enumerate(parts):
+            text = rows.select_dtypes(exclude="number")
+            safe = rows.assign(**{str(name): text[name].map(_quoted) for name in text})
+            safe.to_csv(file, header=number == 0, index=False, lineterminator="\n")
+
+
+def read_decisions(path: Path) -> Iterator[pd.DataFrame]:
+    """The decisions on a dataset, with their labels. Empty text is "", an empty number NaN."""
+    try:
+        columns = pd.read_csv(path, nrows=0).columns
+        for name in (*FIRST_COLUMNS, *_SCORED):
+            if name not in columns:
+                raise InputError(f'not the decisions on a dataset: it has no column "{name}".')
+        with pd.read_csv(
+            path,
+            dtype=dict.fromkeys(_TEXT, str),
+            keep_default_na=False,  # a bus may be called NA
+            na_values={name: [""] for name in columns if name not in _TEXT},
+            float_precision="round_trip",
+            chunksize=PART_ROWS,
+        ) as parts:
+            for rows in parts:
+                for name in _TEXT:
+                    if any(text.startswith("'") for text in rows[name].unique()):
+                        rows[name] = rows[name].str.removeprefix("'")
+                yield rows
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {str(error).strip()}") from None
+
+
+def _quoted(text: object) -> object:
+    return f"'{text}" if isinstance(text, str) and text.startswith(_FORMULA_START) else text

@@ -1,0 +1,205 @@
+"""Replaying a dataset through relays, into decisions.csv and a report."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emt.campaign.sweep import Progress
+from emt.campaign.workers import run_tasks, worker_count
+from emt.errors import InputError
+from emt.formats.dataset import Dataset, open_dataset
+from emt.formats.output import check_output
+from emt.network.circuit import Circuit
+from emt.network.topology import Topology
+from emt.userfiles import listing
+from protection.evaluation.deciding import Answer, Batch, Bench
+from protection.evaluation.decisions_file import FIRST_COLUMNS, write_decisions
+from protection.evaluation.lineup import Entrant, Relays, line_up
+from protection.evaluation.scoring import Score, check_zone, relays_and_zone, score
+from protection.relays.protocol import Site
+
+DEFAULT_RELAYS = ("instantaneous",)
+BATCH_RECORDS, BATCH_BYTES = 64, 8 * 2**20
+
+
+@dataclass(frozen=True)
+class ReplaySummary:
+    decisions: Path
+    report: Path | None
+    records: int
+    frequency_hz: float
+    zone_pu: float
+    """The share of the line in which every relay was expected to trip."""
+    scores: dict[str, Score]
+    """By relay, over all terminals."""
+    failures: dict[str, int]
+    """How many records the simulator could not make, by reason."""
+    relay_errors: dict[str, str]
+    """For each relay that raised, the first record and the message."""
+
+
+def replay(
+    data: str | Path | Dataset,
+    output: str | Path,
+    relays: Relays = (),
+    *,
+    terminals: Sequence[str] = (),
+    settings_file: str | Path | None = None,
+    settings: Mapping[str, Mapping[str, Any]] | None = None,
+    zone_pu: float | None = None,
+    report: str | Path | bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> ReplaySummary:
+    """Show every record to every relay. The report goes beside `output` unless named or False.
+
+    `settings` are by relay name, and take precedence over those in `settings_file`.
+    """
+    workers = worker_count(workers)
+    check_zone(zone_pu)
+    dataset = data if isinstance(data, Dataset) else open_dataset(data)
+    entrants = line_up(relays, settings_file, settings, DEFAULT_RELAYS)
+    decisions = Path(output)
+    check_output(decisions, force)
+    page = decisions.with_suffix(".html") if report is True else Path(report) if report else None
+    if page:
+        check_output(page, force)
+    check_apart([dataset.path, settings_file], [decisions, page])
+    bench = set_up(dataset.circuit, dataset.sample_rate_hz, dataset.terminals, terminals, entrants)
+    return run_bench(bench, dataset, decisions, page, zone_pu, workers, scheduler, progress)
+
+
+def check_apart(inputs: Sequence[str | Path | None], outputs: Sequence[Path | None]) -> None:
+    """Not even --force lets one file of a run replace another."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this run has another use for that file. Name another.")
+        taken.add(path.resolve())
+
+
+def set_up(
+    circuit: Circuit,
+    sample_rate_hz: float,
+    recorded: Sequence[str],
+    asked: Sequence[str],
+    entrants: list[Entrant],
+) -> Bench:
+    """Build every relay once here, so that one that refuses its site does so before any work."""
+    names = list(dict.fromkeys(map(str.strip, [asked] if isinstance(asked, str) else asked)))
+    for name in names:
+        if name not in recorded:
+            raise InputError(
+                f'--terminal: "{name}" is not recorded. Terminals: {listing(recorded)}.'
+            )
+    bench = Bench([Site.at(circuit, name, sample_rate_hz) for name in names or recorded], entrants)
+    bench.relays()
+    return bench
+
+
+def run_bench(
+    bench: Bench,
+    dataset: Dataset,
+    decisions: Path,
+    page: Path | None,
+    zone_pu: float | None,
+    workers: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> ReplaySummary:
+    record_bytes = 24 * dataset.samples * len(bench.sites)
+    size = max(1, min(BATCH_RECORDS, BATCH_BYTES // record_bytes))
+    starts = range(0, dataset.records, size)
+    topology = Topology(dataset.circuit)
+    failures: Counter[str] = Counter()
+    relay_errors: dict[str, str] = {}
+
+    def batches() -> Iterator[Batch]:
+        for start in starts:
+            rows = slice(start, start + size)
+            usable = dataset.read_label_columns(rows)["failure"] == ""
+            yield Batch(usable, [dataset.waveforms(site.terminal, rows) for site in bench.sites])
+
+    def parts(results: Iterator[list[Answer]]) -> Iterator[pd.DataFrame]:
+        for answers, start in zip(results, starts, strict=True):
+            labels = pd.DataFrame(dataset.read_label_columns(slice(start, start + size)))
+            failures.update(filter(None, labels["failure"]))
+            rows = _rows(bench, topology, start, labels, answers)
+            for row in rows[rows["relay_error"] != ""].itertuples():
+                where = f"record {row.record} at terminal {row.terminal}"
+                relay_errors.setdefault(row.relay, f"{where}: {row.relay_error}")
+            yield rows
+            if progress:
+                progress(start + len(labels), dataset.records)
+
+    if progress:
+        progress(0, dataset.records)
+    workers = min(workers, len(starts))
+    with closing(run_tasks(bench.answers, batches(), workers, scheduler)) as results:
+        write_decisions(decisions, parts(results))
+    _, zone_pu = relays_and_zone(decisions, zone_pu)
+    if page:
+        from protection.evaluation.report import write_report  # matplotlib is slow to import
+
+        scores = write_report(page, decisions, dataset, bench, zone_pu, failures, relay_errors)
+    else:
+        scores = score(decisions, zone_pu=zone_pu)
+    return ReplaySummary(
+        decisions=decisions,
+        report=page,
+        records=dataset.records,
+        frequency_hz=dataset.frequency_hz,
+        zone_pu=zone_pu,
+        scores=scores,
+        failures=dict(failures),
+        relay_errors=relay_errors,
+    )
+
+
+def _rows(
+    bench: Bench, topology: Topology, start: int, labels: pd.DataFrame, answers: list[Answer]
+) -> pd.DataFrame:
+    """The answers with their labels: the first time that the two meet."""
+    terminals = [site.terminal for site in bench.sites]
+    record, terminal, relay = np.indices((len(labels), len(terminals), len(bench.entrants)))
+    rows = pd.DataFrame(answers).assign(
+        record=start + record.ravel(),
+        terminal=[terminals[k] for k in terminal.flat],
+        relay=[bench.entrants[k].name for k in relay.flat],
+    )
+    places = pd.DataFrame(
+        [_place(topology, name, label) for label in labels.itertuples() for name in terminals],
+        columns=["place", "distance_pu"],
+    )
+    places = places.iloc[(record * len(terminals) + terminal).ravel()].reset_index(drop=True)
+    labels = labels.iloc[record.ravel()].reset_index(drop=True)
+    cycles = (rows["trip_s"] - labels["inception_s"]) * topology.circuit.frequency_hz
+    reach_pu = np.array([entrant.reach_pu for entrant in bench.entrants], float)[relay.ravel()]
+    return pd.concat(
+        [
+            rows[FIRST_COLUMNS],
+            labels.assign(detection_cycles=cycles),
+            places.assign(reach_pu=reach_pu),
+            rows.drop(columns=FIRST_COLUMNS),
+        ],
+        axis="columns",
+    )
+
+
+def _place(topology: Topology, terminal: str, label: Any) -> tuple[str, float]:
+    if not label.fault_type:
+        return "", math.nan
+    if label.line:
+        place = topology.place_on_line(terminal, label.line, label.location)
+    else:
+        place = topology.place_of_bus(terminal, label.bus)
+    return place.zone, round(place.distance_pu, 12)
