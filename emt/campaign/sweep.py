@@ -1,22 +1,24 @@
 """Running a whole campaign into a dataset."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
+from emt.campaign.estimate import check_disk, check_limits
+from emt.campaign.interrupts import Interrupts
+from emt.campaign.pieces import make_piece, pieces
 from emt.campaign.plan import Plan, plan_campaign
-from emt.campaign.records import make_records
+from emt.campaign.resume import Unfinished
 from emt.campaign.workers import run_tasks, worker_count
-from emt.formats.dataset_writer import write_dataset
-from emt.formats.layout import Piece
-from emt.formats.output import check_output
+from emt.errors import InputError, SimulationError
+from emt.formats.output import check_output, sole_writer
+from emt.formats.packing import Packer
 
 Progress = Callable[[int, int], None]
 """Called with the number of records done, and their total."""
-
-PIECE_RECORDS, PIECE_BYTES = 128, 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class SweepSummary:
     records: int
     failures: dict[str, int]
     """How many records failed, by reason. Their waveforms are NaN."""
+    resumed: int = 0
+    """How many of the records an earlier, unfinished run had made."""
 
 
 def sweep(
@@ -32,26 +36,70 @@ def sweep(
     output: str | Path,
     *,
     workers: int | None = None,
+    scheduler: str | None = None,
+    compress: bool = False,
     force: bool = False,
     progress: Progress | None = None,
 ) -> SweepSummary:
-    """Simulate every record of a campaign, on all cores unless `workers` says otherwise."""
+    """Simulate every record of a campaign, on all cores unless `workers` says otherwise.
+
+    With the address of a Dask `scheduler`, its workers are used instead. The output appears only
+    when it is whole. If the run is stopped in any way, the same call resumes it.
+    """
     workers, path = worker_count(workers), Path(output)
     plan = campaign if isinstance(campaign, Plan) else plan_campaign(campaign)
+    packer = Packer(plan.header, compress)
+    check_limits(packer, campaign)
     check_output(path, force)
-    size = max(1, min(PIECE_RECORDS, PIECE_BYTES // plan.header.record_bytes))
-    starts = range(0, plan.records, size)
-    tasks = (range(start, min(start + size, plan.records)) for start in starts)
-    failures: Counter[str] = Counter()
-
-    def pieces() -> Iterator[Piece]:
-        for piece in run_tasks(partial(make_records, plan), tasks, min(workers, len(starts))):
-            failures.update(filter(None, piece.labels["failure"]))
-            yield piece
+    if not isinstance(campaign, Plan) and path.resolve() == Path(campaign).resolve():
+        raise InputError(f"{path}: is the campaign file itself. Choose another output.")
+    check_disk(path, plan, packer)
+    with sole_writer(path), Interrupts() as interrupts:
+        check_output(path, force)  # the lock's last holder may have just finished
+        unfinished = Unfinished(path, packer, force)
+        resumed = unfinished.kept
+        workers = sum(1 for _ in islice(pieces(plan, resumed), workers))
+        task = partial(make_piece, plan, packer)
+        results = run_tasks(task, pieces(plan, resumed), workers, scheduler)
+        with _keeping_work(unfinished, interrupts, path, plan.records), closing(results):
             if progress:
-                progress(piece.records.stop, plan.records)
+                progress(resumed, plan.records)
+            for piece in results:
+                interrupts.check()
+                with interrupts.held():
+                    unfinished.add(piece)
+                interrupts.check()
+                if progress:
+                    progress(piece.records.stop, plan.records)
+            with interrupts.held():
+                unfinished.finish()
+    return SweepSummary(path, plan.records, dict(unfinished.failures), resumed)
 
-    if progress:
-        progress(0, plan.records)
-    write_dataset(path, plan.header, pieces())
-    return SweepSummary(path, plan.records, dict(failures))
+
+@contextmanager
+def _keeping_work(
+    unfinished: Unfinished, interrupts: Interrupts, path: Path, records: int
+) -> Iterator[None]:
+    """Whatever stops the run, commit the pieces that have come in, and say how to go on."""
+    try:
+        yield
+    except BaseException as error:
+        with interrupts.held(), suppress(OSError):
+            unfinished.commit()
+        advice = (
+            f"{unfinished.kept:,} of {records:,} records are kept. "
+            "Run the same command again to resume."
+        )
+        if isinstance(error, OSError):
+            cause = f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+            raise SimulationError(f"{path}: {cause or error}. {advice}") from error
+        if isinstance(error, MemoryError):
+            raise SimulationError(f"{path}: out of memory; use fewer workers. {advice}") from error
+        if isinstance(error, SimulationError):
+            raise SimulationError(f"{error} {advice}") from error
+        if not isinstance(error, InputError):
+            error.add_note(advice)
+        raise
+    finally:
+        with interrupts.held():
+            unfinished.close()

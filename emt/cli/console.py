@@ -9,7 +9,7 @@ import typer
 
 from emt.errors import InputError, SimulationError
 
-RUN_FAILED, BAD_INPUT = 1, 2
+RUN_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 Workers = Annotated[int | None, typer.Option(help="Processes to use. Default: one per core.")]
@@ -58,7 +58,11 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
         bar.update(task, completed=done, total=total)
 
     try:
-        yield update
-    finally:
-        if console.is_terminal:
-            bar.stop()
+        try:
+            yield update
+        finally:
+            if console.is_terminal:
+                bar.stop()
+    except KeyboardInterrupt as interrupt:
+        typer.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), err=True)
+        raise typer.Exit(INTERRUPTED) from None
