@@ -6,6 +6,7 @@ from emt.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from protection.evaluation.lineup import RelayChoice
+    from protection.evaluation.record_replay import RecordReplay, replay_record
     from protection.evaluation.replay import ReplaySummary, replay
     from protection.evaluation.scoring import Score, score
     from protection.evaluation.study import study
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Decision",
+    "RecordReplay",
     "Relay",
     "RelayChoice",
     "ReplaySummary",
@@ -21,6 +23,7 @@ __all__ = [
     "Site",
     "plot_detection_times",
     "replay",
+    "replay_record",
     "score",
     "study",
 ]
@@ -29,6 +32,7 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "evaluation.lineup": ["RelayChoice"],
+        "evaluation.record_replay": ["RecordReplay", "replay_record"],
         "evaluation.replay": ["ReplaySummary", "replay"],
         "evaluation.scoring": ["Score", "score"],
         "evaluation.study": ["study"],

@@ -30,7 +30,7 @@ Assignments = Annotated[
 ]
 Terminals = Annotated[
     list[str] | None,
-    Option("--terminal", help="Replay at this terminal. Repeatable. Default: all recorded."),
+    Option("--terminal", help="Replay at this terminal. Repeatable. Default: all in the dataset."),
 ]
 Zone = Annotated[
     float | None,

@@ -3,14 +3,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import emt
 import protection
 from emt.cli.console import Force, Scheduler, Workers, progress_bar
+from emt.errors import InputError
 from protection.cli import options
-from protection.cli.summary import print_summary
+from protection.cli.summary import print_record_replay, print_summary
 
 
 def replay(
-    data: Annotated[Path, Argument(help="A dataset (.h5).")],
+    data: Annotated[
+        Path, Argument(help="A dataset (.h5), or a record: COMTRADE (.cfg, .cff) or CSV.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The CSV file of decisions.")],
     relay: options.RelayNames = None,
     settings: options.SettingsFile = None,
@@ -18,27 +22,89 @@ def replay(
     terminal: options.Terminals = None,
     zone: options.Zone = None,
     report: Annotated[
-        Path | None, Option(help="The HTML report. Default: beside the decisions.")
+        Path | None, Option(help="A dataset's HTML report. Default: beside the decisions.")
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    z1: Annotated[
+        str | None, Option(help="For a record: the whole line's primary ohms, as 3.6+52.4j.")
+    ] = None,
+    z0: Annotated[str | None, Option(help="The same in the zero sequence.")] = None,
+    c1_uf: Annotated[float | None, Option(help="The whole line's capacitance, if known.")] = None,
+    c0_uf: Annotated[float | None, Option(help="The same in the zero sequence.")] = None,
+    kv: Annotated[
+        float | None, Option(help="Nominal voltage between phases. Default: as recorded.")
+    ] = None,
+    base_mva: Annotated[
+        float | None, Option(help="The base of the relays' per-unit currents. Default: 100.")
+    ] = None,
+    case: Annotated[
+        str | None, Option(help="A record's network, with --terminal, in place of --z1 and --z0.")
+    ] = None,
+    voltage: Annotated[str | None, Option(metavar="VA,VB,VC", help="A record's channels.")] = None,
+    current: Annotated[str | None, Option(metavar="IA,IB,IC", help="Into the line.")] = None,
+    encoding: Annotated[str | None, Option(help="A record's code page, such as cp1251.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw a record with the decisions marked into this picture.")
+    ] = None,
     force: Force = False,
 ) -> None:
-    """Replay a dataset through relays."""
+    """Replay a dataset or a field record through relays."""
+    relays, values = options.relay_choices(relay), options.parse_assignments(assignments)
+    if not data.exists():
+        raise InputError(f"{data}: there is no such file.")
+    if emt.is_record(data):
+        _refuse(data, "a dataset", zone=zone, report=report, scheduler=scheduler)
+        if terminal and len(terminal) > 1:
+            raise InputError("--terminal: a record is replayed at one terminal.")
+        result = protection.replay_record(
+            data,
+            output,
+            relays,
+            z1_ohm=z1,
+            z0_ohm=z0,
+            c1_uf=c1_uf,
+            c0_uf=c0_uf,
+            nominal_kv=kv,
+            base_mva=base_mva,
+            case=case,
+            terminal=terminal[0] if terminal else "",
+            voltage=voltage,
+            current=current,
+            encoding=encoding,
+            settings_file=settings,
+            settings=values,
+            plot=plot,
+            force=force,
+        )
+        print_record_replay(result, output, plot)
+        return
+
+    kind = "a COMTRADE or CSV record"
+    _refuse(data, kind, z1=z1, z0=z0, c1_uf=c1_uf, c0_uf=c0_uf, kv=kv, base_mva=base_mva, case=case)
+    _refuse(data, kind, voltage=voltage, current=current, encoding=encoding, plot=plot)
+    if report and no_report:
+        raise InputError("--report and --no-report: give only one.")
     with progress_bar("Replaying") as progress:
         summary = protection.replay(
             data,
             output,
-            options.relay_choices(relay),
+            relays,
             terminals=terminal or (),
             settings_file=settings,
-            settings=options.parse_assignments(assignments),
+            settings=values,
             zone_pu=zone,
-            report=False if no_report else report or True,
+            report=report or not no_report,
             workers=workers,
             scheduler=scheduler,
             force=force,
             progress=progress,
         )
     print_summary(summary)
+
+
+def _refuse(data: Path, kind: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')}: is for {kind}, and {data} is not one.")

@@ -1,5 +1,7 @@
 """What a replay or a study prints when it ends."""
 
+import math
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from typer import Exit, echo
@@ -8,6 +10,7 @@ from emt.cli.console import RUN_FAILED
 from emt.cli.info import print_table
 
 if TYPE_CHECKING:
+    from protection.evaluation.record_replay import RecordReplay
     from protection.evaluation.replay import ReplaySummary
 
 
@@ -47,6 +50,45 @@ def print_summary(summary: "ReplaySummary") -> None:
         f"(see the column relay_error). The first was {first}"
         for name, first in summary.relay_errors.items()
     ]
+    _exit_on(problems)
+
+
+def print_record_replay(result: "RecordReplay", output: Path, plot: Path | None) -> None:
+    from protection.evaluation.record_site import line_to_line_kv
+    from protection.evaluation.wording import NOTHING, number
+
+    def ms(time_s: float, otherwise: str) -> str:
+        return otherwise if math.isnan(time_s) else f"{1e3 * time_s:.2f}"
+
+    signals, rows = result.signals, list(result.decisions.itertuples())
+    for note in signals.notes:
+        echo(f"note: {note}", err=True)
+    echo(
+        f"{', '.join(signals.voltage_channels)} and {', '.join(signals.current_channels)}: "
+        f"{line_to_line_kv(signals.base_voltage_v):.4g} kV, {signals.true_frequency_hz:.2f} Hz, "
+        f"{signals.sample_rate_hz:g} samples a second.\n"
+    )
+    print_table(
+        [
+            {
+                "relay": row.relay,
+                "start ms": ms(row.start_s, NOTHING),
+                "trip ms": ms(row.trip_s, "error" if row.relay_error else "no trip"),
+                "direction": row.detected_direction or NOTHING,
+                "type": row.detected_type or NOTHING,
+                "location": number(row.detected_location),
+                "ohms": number(row.detected_resistance_ohm),
+            }
+            for row in rows
+        ]
+    )
+    echo(f"\nDecisions: {output}" + (f"\nPlot: {plot}" if plot else ""))
+    _exit_on(
+        [f'relay "{x.relay}" gave no decision: {x.relay_error}' for x in rows if x.relay_error]
+    )
+
+
+def _exit_on(problems: list[str]) -> None:
     for problem in problems:
         echo(f"error: {problem}", err=True)
     if problems:

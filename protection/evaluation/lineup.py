@@ -11,6 +11,10 @@ from emt.userfiles import listing, read_toml, suggest, validate
 from protection.relays.protocol import Relay, Site
 from protection.relays.registry import BUILTIN_RELAYS, Origin, explain, find_relay
 
+DEFAULT_RELAYS = ("instantaneous", "incremental", "mho", "quad")
+LINE_RELAYS = ("incremental", "mho", "quad")
+"""The default where the network is not known."""
+
 
 @dataclass(frozen=True)
 class RelayChoice:

@@ -21,11 +21,11 @@ from emt.network.topology import Topology
 from emt.userfiles import listing
 from protection.evaluation.deciding import Answer, Batch, Bench
 from protection.evaluation.decisions_file import FIRST_COLUMNS, write_decisions
-from protection.evaluation.lineup import Entrant, Relays, line_up
+from protection.evaluation.lineup import DEFAULT_RELAYS, Entrant, Relays, line_up
+from protection.evaluation.outputs import check_apart
 from protection.evaluation.scoring import Score, check_zone, relays_and_zone, score
 from protection.relays.protocol import Site
 
-DEFAULT_RELAYS = ("instantaneous",)
 BATCH_RECORDS, BATCH_BYTES = 64, 8 * 2**20
 
 
@@ -76,15 +76,6 @@ def replay(
     check_apart([dataset.path, settings_file], [decisions, page])
     bench = set_up(dataset.circuit, dataset.sample_rate_hz, dataset.terminals, terminals, entrants)
     return run_bench(bench, dataset, decisions, page, zone_pu, workers, scheduler, progress)
-
-
-def check_apart(inputs: Sequence[str | Path | None], outputs: Sequence[Path | None]) -> None:
-    """Not even --force lets one file of a run replace another."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this run has another use for that file. Name another.")
-        taken.add(path.resolve())
 
 
 def set_up(

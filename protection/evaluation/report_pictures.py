@@ -58,7 +58,7 @@ def waveform_picture(dataset: Dataset, row: Any) -> str:
     figure = _small_figure(height=3.1, top=0.9, bottom=0.15)
     lines = draw_oscillogram(figure, time_ms[shown], voltage_v[shown], current_a[shown], marks)
     figure.axes[-1].set_xlabel("time, ms")
-    figure.legend(handles=lines, loc="upper center", ncols=5, frameon=False, handlelength=1.2)
+    figure.legend(handles=lines, loc="upper center", ncols=5, handlelength=1.2)
     return _uri(figure, "png")
 
 

@@ -11,8 +11,8 @@ from emt.campaign.workers import worker_count
 from emt.errors import InputError
 from emt.formats.dataset import open_dataset
 from emt.formats.output import check_output
-from protection.evaluation.lineup import Relays, line_up
-from protection.evaluation.replay import DEFAULT_RELAYS, ReplaySummary, run_bench, set_up
+from protection.evaluation.lineup import DEFAULT_RELAYS, Relays, line_up
+from protection.evaluation.replay import ReplaySummary, run_bench, set_up
 from protection.evaluation.scoring import check_zone
 
 

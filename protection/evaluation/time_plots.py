@@ -26,6 +26,7 @@ STYLE = PLAIN_TEXT | {
     "axes.spines.right": False,
     "axes.grid": True,
     "grid.color": "0.92",
+    "legend.frameon": False,
     "svg.hashsalt": "report",  # the same input gives the same file
 }
 _LEAST_CYCLES = 2.0**-10
@@ -102,7 +103,9 @@ def _draw(
         for panel, y in (misses, missed), (times, median):
             panel.plot(at[apart:], y[apart:], color=look.colour, linewidth=1.3)
             panel.plot(at, y, look.marker, color=look.colour, markersize=4.5, label=f"relay {k}")
-    misses.set(ylim=(-9, 109), yticks=(0, 50, 100), ylabel="missed, %")
+    # On a square-root axis, one miss in a hundred still lifts its point off the floor.
+    misses.set_yscale("function", functions=(_root, lambda y: y * abs(y)))
+    misses.set(ylim=(-0.8, 120), yticks=(0, 10, 40, 100), ylabel="missed, %")
     low_power, high_power = powers
     shown = range(high_power, low_power - 1, -1 if high_power - low_power < 8 else -2)
     times.set_ylim(2 ** (low_power - 0.2), 2 ** (high_power + 0.2))
@@ -116,6 +119,10 @@ def _draw(
     if not any(s.detected for scores in curves for s in scores):
         times.text(0.5, 0.5, "nothing detected", ha="center", transform=times.transAxes)
     return times
+
+
+def _root(values: Floats) -> Floats:
+    return np.sign(values) * np.sqrt(abs(values))
 
 
 @rc_context(STYLE)
@@ -149,7 +156,6 @@ def plot_detection_times(
             for name in names
         ],
         loc="outside right center",
-        frameon=False,
         labelspacing=1.1,
         markerscale=1.5,
     )

@@ -1,0 +1,94 @@
+"""Replaying one COMTRADE or CSV record."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from emt.errors import InputError
+from emt.formats.output import check_output
+from emt.formats.records.reader import read_record
+from emt.formats.records.three_phase import ThreePhase, three_phase
+from emt.network.circuit import Circuit
+from protection.evaluation.deciding import ask
+from protection.evaluation.decisions_file import FIRST_COLUMNS, write_decisions
+from protection.evaluation.lineup import DEFAULT_RELAYS, LINE_RELAYS, Relays, line_up
+from protection.evaluation.outputs import check_apart
+from protection.evaluation.record_site import parse_impedance, site_in_case, site_of_line
+from protection.relays.protocol import Site
+
+
+@dataclass(frozen=True, eq=False)
+class RecordReplay:
+    decisions: pd.DataFrame
+    """A row for each relay, as in decisions.csv."""
+    signals: ThreePhase
+    """What the relays saw. Its `notes` say what was odd about the record."""
+    site: Site
+
+
+def replay_record(
+    record: str | Path,
+    output: str | Path | None = None,
+    relays: Relays = (),
+    *,
+    z1_ohm: complex | str | None = None,
+    z0_ohm: complex | str | None = None,
+    c1_uf: float | None = None,
+    c0_uf: float | None = None,
+    nominal_kv: float | None = None,
+    base_mva: float | None = None,
+    case: str | Path | Circuit | None = None,
+    terminal: str = "",
+    voltage: str | Sequence[str] | None = None,
+    current: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    settings_file: str | Path | None = None,
+    settings: Mapping[str, Mapping[str, Any]] | None = None,
+    plot: str | Path | None = None,
+    force: bool = False,
+) -> RecordReplay:
+    """Give the whole line's primary `z1_ohm` and `z0_ohm`, or else a `case` and its `terminal`."""
+    line_data = c1_uf, c0_uf, nominal_kv, base_mva
+    if case is None and (z1_ohm is None or z0_ohm is None):
+        raise InputError(f"{record}: give the line as --z1 and --z0, or --case and --terminal.")
+    if case is not None and any(value is not None for value in (z1_ohm, z0_ohm, *line_data)):
+        raise InputError("--case: it holds the line's data, so give no --z1, --z0 or the like.")
+    if case is not None and not terminal:
+        raise InputError("--case: say with --terminal where the record was taken, such as 2-3.")
+    entrants = line_up(relays, settings_file, settings, DEFAULT_RELAYS if case else LINE_RELAYS)
+    decisions, picture = (Path(path) if path else None for path in (output, plot))
+    check_apart([*_files_of(Path(record)), settings_file], [decisions, picture])
+    if decisions:
+        check_output(decisions, force)
+    if picture:
+        from emt.plots import check_picture  # matplotlib is slow to import
+
+        check_picture(picture, force)
+
+    signals = three_phase(read_record(record, encoding=encoding), voltage, current)
+    if case is None:
+        z1, z0 = parse_impedance(z1_ohm or 0, "--z1"), parse_impedance(z0_ohm or 0, "--z0")
+        site = replace(site_of_line(signals, z1, z0, *line_data), terminal=terminal)
+    else:
+        site = site_in_case(signals, case, terminal)
+    built = [entrant.build(site) for entrant in entrants]
+    rows = pd.DataFrame([ask(x, site, signals.voltage_v, signals.current_a) for x in built])
+    rows[["trip_s", "start_s"]] += signals.time_s[0]
+    rows = rows.assign(record=0, terminal=site.terminal, relay=[x.name for x in entrants])
+    rows = rows[[*FIRST_COLUMNS, *rows.columns.drop(FIRST_COLUMNS)]]
+    if decisions:
+        write_decisions(decisions, [rows])
+    if picture:
+        from protection.evaluation.oscillogram import plot_replay
+
+        plot_replay(picture, Path(record).name, signals, rows)
+    return RecordReplay(rows, signals, site)
+
+
+def _files_of(record: Path) -> list[Path]:
+    """COMTRADE keeps its samples in a second file."""
+    suffixes = (".cfg", ".dat", ".CFG", ".DAT") if record.name else ()
+    return [record, *map(record.with_suffix, suffixes)]
