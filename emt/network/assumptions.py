@@ -1,12 +1,12 @@
 """Defaults for the data that a net lacks, and the record of which were used."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from emt.network.circuit import Assumption
-from emt.userfiles import Schema
+from emt.userfiles import Schema, listing
 
 
 class Defaults(Schema):
@@ -24,6 +24,18 @@ class Defaults(Schema):
     lossless_x_per_r: float = Field(
         default=1000.0, gt=0, description="X/R of a branch that has no resistance"
     )
+    least_reactance_pu: float = Field(
+        default=0.001,
+        gt=0,
+        description="inductive reactance in a series capacitor or resistor, per its impedance",
+    )
+    impedance_z0_per_z1: float = Field(
+        default=1.0, gt=0, description="zero-sequence value of an impedance element or an xward"
+    )
+    switch_r_per_x: float = Field(default=2.0, gt=0, description="R/X of a switch's z_ohm")
+    load_grounding: Literal["solid", "none"] = Field(
+        default="solid", description="star point of a load or a shunt"
+    )
     stray_mvar: float | None = Field(
         default=None, gt=0, description="charging of a line or bus that has no capacitance"
     )
@@ -35,6 +47,17 @@ class Defaults(Schema):
     )
     transformer_z0_per_z1: float = Field(
         default=1.0, gt=0, description="zero-sequence impedance of a transformer"
+    )
+    transformer_mag0_percent: float = Field(
+        default=1000.0,
+        gt=0,
+        description="zero-sequence magnetising impedance of a Yyn, YNy or ZNyn, in % of vk0",
+    )
+    transformer_si0_hv_partial: float = Field(
+        default=0.5, ge=0, le=1, description="HV share of a YNyn's zero-sequence leakage"
+    )
+    three_winding_vector_group: str | None = Field(
+        default=None, description="windings of a three-winding transformer"
     )
     grid_s_sc_mva: float | None = Field(
         default=None, gt=0, description="short-circuit power of an external grid"
@@ -52,6 +75,26 @@ class Defaults(Schema):
     generator_z0_per_z1: float = Field(
         default=1.0, gt=0, description="zero-sequence impedance of a generator"
     )
+    generator_grounding: Literal["solid", "none"] = Field(
+        default="solid", description="star point of a generator"
+    )
+    static_rating_mva: float | None = Field(
+        default=None, gt=0, description="rating of a static generator, storage or generating load"
+    )
+    static_fault_current_pu: float = Field(
+        default=1.2, gt=0, description="current of a static source into a fault at its bus"
+    )
+    motor_locked_rotor_pu: float = Field(
+        default=5.0, gt=0, description="locked-rotor current of an induction machine"
+    )
+    motor_r_per_x: float = Field(default=0.1, gt=0, description="R/X of an induction machine")
+    motor_rating_mva: float | None = Field(default=None, gt=0, description="rating of a motor")
+    matpower_frequency_hz: float = Field(
+        default=50.0, gt=0, description="frequency of a MATPOWER case"
+    )
+    matpower_base_kv: float = Field(
+        default=100.0, gt=0, description="voltage of a MATPOWER bus whose baseKV is 0"
+    )
 
 
 class Ledger:
@@ -60,10 +103,12 @@ class Ledger:
     def __init__(self, defaults: Defaults) -> None:
         self.defaults = defaults
         self._used: dict[tuple[str, float | str, str], list[str]] = defaultdict(list)
+        self._remarks: dict[str, list[str]] = defaultdict(list)
 
-    def assume(self, key: str, element: str, worked_out: float | None = None) -> Any:
+    def assume(self, key: str, element: str, worked_out: float | str | None = None) -> Any:
         value = getattr(self.defaults, key)
-        value = float(f"{worked_out:.3g}") if value is None else value
+        if value is None:
+            value = worked_out if isinstance(worked_out, str) else float(f"{worked_out:.3g}")
         self._note(f"assumptions.{key}", value, Defaults.model_fields[key].description, element)
         return value
 
@@ -74,6 +119,14 @@ class Ledger:
                 value = getattr(settings, key)
                 value = str(value).lower() if isinstance(value, bool) else value
                 self._note(f"{table}.{key}", value, field.description or key, element)
+
+    def remark(self, heading: str, element: str) -> None:
+        """Record that an element was left out or changed."""
+        self._remarks[heading].append(element)
+
+    def notes(self) -> tuple[str, ...]:
+        remarks = self._remarks.items()
+        return tuple(f"{heading}: {listing(dict.fromkeys(names))}." for heading, names in remarks)
 
     def assumptions(self) -> tuple[Assumption, ...]:
         return tuple(

@@ -29,7 +29,7 @@ class CaseFile(Schema):
 
 
 def read_case(case: str | Path, folder: Path = Path()) -> CaseFile:
-    """Resolve a built-in name, a case TOML, a pandapower JSON file or `pandapower:NAME`."""
+    """Resolve a built-in name, a case TOML, a JSON or MATPOWER net, or `pandapower:NAME`."""
     return validate(CaseFile, _case_table(str(case), folder, ()), case)
 
 
@@ -39,7 +39,7 @@ def _case_table(case: str, folder: Path, parents: tuple[Path, ...]) -> dict[str,
     path = builtin_cases().get(case, folder / case)
     if not path.is_file():
         raise InputError(
-            f'there is no case "{case}". Give a TOML or JSON file, pandapower:NAME, '
+            f'there is no case "{case}". Give a TOML, JSON or MATPOWER file, pandapower:NAME, '
             f"or one of: {listing(builtin_cases())}."
         )
     if path.suffix.lower() != ".toml":

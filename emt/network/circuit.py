@@ -20,6 +20,8 @@ class Bus(Frozen):
     voltage_pu: float
     """From the power flow, as is the angle."""
     angle_deg: float
+    aliases: tuple[str, ...] = ()
+    """Its other names, such as those of the buses that closed switches fuse with it."""
 
     @property
     def base_voltage_v(self) -> float:
@@ -50,6 +52,8 @@ class Line(Frozen):
     l0_h: float
     c0_f: float
     g0_s: float = 0.0
+    end_names: tuple[str, str] | None = None
+    """The net's own buses at the two ends, if switches have fused or cut off either."""
 
 
 class Transformer(Frozen):
@@ -67,7 +71,61 @@ class Transformer(Frozen):
     r0_ohm: float
     l0_h: float
     zero_path: Literal["through", "inverted", "hv", "lv", "none"]
-    """Zero-sequence current passes from side to side, goes to ground on one side, or is blocked."""
+    """Zero-sequence current passes from side to side, goes to ground on one side, or is blocked.
+
+    Paths that one branch cannot show are in a multiport of the same name.
+    """
+
+
+class Impedance(Frozen):
+    """A series RLC branch that is no line: a series capacitor, a reactor, a switch's impedance.
+
+    Between voltage levels, an ideal transformer at `from_bus` comes first.
+    """
+
+    name: str
+    from_bus: str
+    to_bus: str
+    r1_ohm: float
+    l1_h: float
+    c1_f: float | None = None
+    """In series, if there is one."""
+    r0_ohm: float
+    l0_h: float
+    c0_f: float | None = None
+    ratio: float = 1.0
+    shift_deg: float = 0.0
+
+
+class Loop(Frozen):
+    """A series RLC path, driven through ideal transformers by the sum of gain * bus voltage."""
+
+    gains: tuple[float, ...]
+    gains_deg: tuple[float, ...]
+    r_ohm: float
+    l_h: float
+    c_f: float | None = None
+
+    @property
+    def complex_gains(self) -> list[complex]:
+        pairs = zip(self.gains, self.gains_deg, strict=True)
+        return [cmath.rect(gain, math.radians(deg)) if deg else gain for gain, deg in pairs]
+
+    def impedance_ohm(self, omega_rad_s: float) -> complex:
+        return series_ohm(self.r_ohm, self.l_h, self.c_f, omega_rad_s)
+
+
+class Multiport(Frozen):
+    """Coupled windings, or the equivalent of a network, as independent passive loops."""
+
+    name: str
+    buses: tuple[str, ...]
+    positive: tuple[Loop, ...] = ()
+    zero: tuple[Loop, ...] = ()
+
+
+def series_ohm(r_ohm: float, l_h: float, c_f: float | None, omega_rad_s: float) -> complex:
+    return complex(r_ohm, omega_rad_s * l_h - (1 / (omega_rad_s * c_f) if c_f else 0))
 
 
 class Shunt(Frozen):
@@ -98,6 +156,10 @@ class Source(Frozen):
     """For an inverter, the zero-sequence path is its step-up transformer's grounding."""
     slack: bool = False
     inverter: InverterSettings | None = None
+    grounded: bool = True
+    """If not, it has no zero-sequence path."""
+    holds_voltage: bool = True
+    """If not, as a static generator or a motor, a new dispatch keeps its reactive power."""
 
     @property
     def phasor_v(self) -> complex:
@@ -120,12 +182,14 @@ class Circuit(Frozen):
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...]
     transformers: tuple[Transformer, ...] = ()
+    impedances: tuple[Impedance, ...] = ()
+    multiports: tuple[Multiport, ...] = ()
     shunts: tuple[Shunt, ...] = ()
     sources: tuple[Source, ...]
     instruments: Instruments = Instruments()
     assumptions: tuple[Assumption, ...] = ()
     notes: tuple[str, ...] = ()
-    """What was left out of the net, and why."""
+    """What was left out of the net or changed in it, and why."""
 
     @property
     def omega_rad_s(self) -> float:
@@ -136,4 +200,8 @@ class Circuit(Frozen):
         return tuple(source for source in self.sources if source.inverter)
 
     def bus(self, name: str) -> Bus:
-        return {bus.name: bus for bus in self.buses}[name]
+        """The bus with this name or alias."""
+        for bus in self.buses:
+            if name == bus.name or name in bus.aliases:
+                return bus
+        raise KeyError(name)

@@ -19,7 +19,8 @@ def source_powers_mw(circuit: Circuit) -> Floats:
 def dispatch(circuit: Circuit, powers_mw: Floats) -> Circuit:
     """Set the EMFs so that each source holds its bus's voltage and gives its power.
 
-    Slack sources hold their bus's angle instead. The loads stay constant impedances.
+    Slack sources hold their bus's angle instead of their power, and static generators their
+    reactive power instead of the voltage. The loads stay constant impedances.
     """
     netlist = Netlist(circuit)
     network, sources = PhasorNetwork(netlist), circuit.sources
@@ -38,15 +39,25 @@ def dispatch(circuit: Circuit, powers_mw: Floats) -> Circuit:
     by_voltage, by_current = (np.hstack([m, 1j * m]) for m in (to_voltage, to_current))
 
     emf = np.array([source.phasor_v for source in sources]) / base_v
+    holds = np.array([source.holds_voltage for source in sources])
+    reactive_pu = (wanted * (admittance * (emf - wanted)).conj()).imag
     for _ in range(20):
         voltage, current = to_voltage @ emf, to_current @ emf
-        power_error = (voltage * current.conj()).real - powers_mw / circuit.base_mva
+        power_error = voltage * current.conj() - powers_mw / circuit.base_mva - 1j * reactive_pu
         log_error, log_slope = np.log(voltage / wanted), by_voltage / voltage[:, None]
-        errors = np.concatenate([log_error.real, np.where(slack, log_error.imag, power_error)])
+        errors = np.concatenate(
+            [
+                np.where(holds, log_error.real, power_error.imag),
+                np.where(slack, log_error.imag, power_error.real),
+            ]
+        )
         if abs(errors).max() < 1e-9:
             return _with_solution(circuit, network, emf * base_v)
         power_slope = by_voltage * current.conj()[:, None] + voltage[:, None] * by_current.conj()
-        slopes = [log_slope.real, np.where(slack[:, None], log_slope.imag, power_slope.real)]
+        slopes = [
+            np.where(holds[:, None], log_slope.real, power_slope.imag),
+            np.where(slack[:, None], log_slope.imag, power_slope.real),
+        ]
         # Least squares, since sources that share a bus may split its reactive power in any way.
         real, imag = np.split(np.linalg.lstsq(np.vstack(slopes), errors)[0], 2)
         emf = emf - real - 1j * imag

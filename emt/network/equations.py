@@ -64,10 +64,14 @@ class Equations:
         matrix = np.zeros((self.size, self.size))
         for offset, network in zip(self.offsets, self.networks, strict=True):
             self._stamp(matrix, offset, network)
-        for number, branch in enumerate(self.netlist.positive.branches):
-            if turn := (1 / complex(branch.ratio)).imag:  # a phase shift mixes α and β
+        positive = self.netlist.positive
+        shifted = [
+            (k, b.start, 1 / b.ratio) for k, b in enumerate(positive.branches) if b.ratio.imag
+        ]
+        for number, node, gain in (*shifted, *positive.taps):
+            if turn := gain.imag:  # a phase shift mixes α and β
                 i_alpha, i_beta, _ = self.offsets + self.node_count + number
-                v_alpha, v_beta, _ = self.voltage_states(branch.start)
+                v_alpha, v_beta, _ = self.voltage_states(node)
                 matrix[[i_alpha, v_alpha], [v_beta, i_beta]] = -turn
                 matrix[[i_beta, v_beta], [v_alpha, i_alpha]] = turn
         if self.fault_conductance_s is not None and self.netlist.event_node is not None:
@@ -109,6 +113,10 @@ class Equations:
         return [{b.name: k for k, b in enumerate(net.branches)} for net in self.networks]
 
     def _stamp(self, matrix: Floats, offset: int, network: SequenceNetwork) -> None:
+        if not network.branches:
+            nodes = offset + np.arange(self.node_count)
+            matrix[nodes, nodes] = np.negative(network.conductance_s)
+            return
         _, start, end, r_ohm, _, ratio = map(np.array, zip(*network.branches, strict=True))
         states = offset + np.arange(self.node_count + len(start))
         matrix[states, states] = -np.concatenate([network.conductance_s, r_ohm])
@@ -117,3 +125,6 @@ class Equations:
             live = nodes != GROUND
             matrix[currents[live], offset + nodes[live]] = gain[live]
             matrix[offset + nodes[live], currents[live]] = -gain[live]
+        for number, node, tap_gain in network.taps:
+            matrix[currents[number], offset + node] = tap_gain.real
+            matrix[offset + node, currents[number]] = -tap_gain.real

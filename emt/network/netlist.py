@@ -2,11 +2,11 @@
 
 import cmath
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from emt.arrays import Floats
-from emt.network.circuit import Circuit, Line, Shunt, Transformer
+from emt.network.circuit import Circuit, Impedance, Line, Multiport, Shunt, Transformer
 from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.faults import unit_conductance
 from emt.network.topology import Topology
@@ -32,6 +32,17 @@ class Branch(NamedTuple):
     ratio: complex = 1
 
 
+class Tap(NamedTuple):
+    """One more term in a branch's equation, gain * v[node]. The node gives conj(gain) * i.
+
+    A series capacitor is a node of its own, tapped with a gain of -1.
+    """
+
+    branch: int
+    node: int
+    gain: complex
+
+
 class LineEnd(NamedTuple):
     """What a terminal's current is made of."""
 
@@ -48,6 +59,18 @@ class SequenceNetwork:
     capacitance_f: list[float] = field(default_factory=list)
     conductance_s: list[float] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
+    taps: list[Tap] = field(default_factory=list)
+
+    def incidence(self) -> Any:
+        """The sparse A in L di/dt = A v - R i and C dv/dt = -conj(A).T i - G v."""
+        from scipy import sparse
+
+        terms = [Tap(k, b.start, 1 / b.ratio) for k, b in enumerate(self.branches)]
+        terms += [Tap(k, b.end, -1) for k, b in enumerate(self.branches)]
+        terms = [term for term in terms + self.taps if term.node != GROUND]
+        branches, nodes, gains = ([term[k] for term in terms] for k in range(3))
+        shape = len(self.branches), len(self.capacitance_f)
+        return sparse.csr_array((gains, (branches, nodes)), shape, dtype=complex)
 
 
 class Netlist:
@@ -72,9 +95,16 @@ class Netlist:
         for source in circuit.sources:
             ends = GROUND, self.nodes[source.bus]
             self.positive.branches.append(Branch(source.name, *ends, source.r1_ohm, source.l1_h))
-            self.zero.branches.append(Branch(source.name, *ends, source.r0_ohm, source.l0_h))
+            if source.grounded:
+                self.zero.branches.append(Branch(source.name, *ends, source.r0_ohm, source.l0_h))
         for unit in circuit.transformers:
             self._add_transformer(unit)
+        for impedance in circuit.impedances:
+            self._add_impedance(impedance)
+        for multiport in circuit.multiports:
+            self._add_multiport(multiport)
+        if isinstance(event, BusFault | Step) and event.bus not in self.nodes:
+            event = replace(event, bus=circuit.bus(event.bus).name)
         step = event if after and isinstance(event, Step) else None
         for shunt in circuit.shunts:
             if step and (step.kind, step.bus, shunt.kind) == ("load_step", shunt.bus, "load"):
@@ -143,6 +173,39 @@ class Netlist:
             ratio = -unit.ratio if unit.zero_path == "inverted" else unit.ratio
             self.zero.branches.append(Branch(unit.name, start, end, unit.r0_ohm, unit.l0_h, ratio))
 
+    def _add_impedance(self, part: Impedance) -> None:
+        ends = self.nodes[part.from_bus], self.nodes[part.to_bus]
+        ratio = cmath.rect(part.ratio, math.radians(part.shift_deg))
+        self.positive.branches.append(Branch(part.name, *ends, part.r1_ohm, part.l1_h, ratio))
+        self.zero.branches.append(Branch(part.name, *ends, part.r0_ohm, part.l0_h, part.ratio))
+        self._add_series_capacitor(self.positive, part.c1_f)
+        self._add_series_capacitor(self.zero, part.c0_f)
+
+    def _add_multiport(self, part: Multiport) -> None:
+        nodes = [self.nodes[bus] for bus in part.buses]
+        for network, loops, label in (
+            (self.positive, part.positive, "loop"),
+            (self.zero, part.zero, "zero loop"),
+        ):
+            for number, loop in enumerate(loops):
+                gains = zip(nodes, loop.complex_gains, strict=True)
+                network.taps += [Tap(len(network.branches), *term) for term in gains if term[1]]
+                name = f"{part.name} {label} {number}"
+                network.branches.append(Branch(name, GROUND, GROUND, loop.r_ohm, loop.l_h))
+                self._add_series_capacitor(network, loop.c_f)
+
+    def _add_series_capacitor(self, network: SequenceNetwork, c_f: float | None) -> None:
+        """Into the network's latest branch."""
+        if not c_f:
+            return
+        name = f"<{network.branches[-1].name}>"
+        if name not in self.nodes:
+            self._add_node(name)
+            # Both sequences have every node, even if nothing is joined to it in one.
+            self.positive.capacitance_f[-1] = self.zero.capacitance_f[-1] = c_f
+        network.capacitance_f[self.nodes[name]] = c_f
+        network.taps.append(Tap(len(network.branches) - 1, self.nodes[name], -1))
+
     def _add_shunt(self, shunt: Shunt) -> None:
         node = self.nodes[shunt.bus]
         for network in (self.positive, self.zero) if shunt.grounded else (self.positive,):
@@ -169,6 +232,10 @@ class Netlist:
             for b in self.positive.branches
             if self.event_node in (b.start, b.end)
         ]
+        for number, node, gain in self.positive.taps:
+            if node == self.event_node:
+                tapped = self.positive.branches[number]
+                at_node.append(abs(complex(tapped.r_ohm, omega * tapped.l_h) / gain**2))
         # The two halves of a split line count as the whole line, however short one is.
         return BOLTED_SHARE * (sum(at_node) if FAULT_NODE in self.nodes else min(at_node))
 

@@ -65,7 +65,7 @@ def state_space(
         zip(circuit.sources, after.source_states, strict=True)
     ):
         drive[states, 3 * number : 3 * number + 3] = CLARKE[:2] / source.l1_h
-        if not source.inverter:
+        if source.grounded and not source.inverter:
             zero = after.current_states(source.name)[2]
             drive[zero, 3 * number : 3 * number + 3] = CLARKE[2] / source.l0_h
     of_state, of_slope = after.terminal_rows(terminal)

@@ -1,6 +1,7 @@
 """The balanced sinusoidal steady state of a netlist."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,11 @@ class SteadyState:
 
 
 class PhasorNetwork:
-    """The positive-sequence network at the circuit's frequency, with its sources' impedances."""
+    """A sequence network at the circuit's frequency, with its sources' impedances."""
 
-    def __init__(self, netlist: Netlist) -> None:
-        network, omega = netlist.positive, netlist.circuit.omega_rad_s
+    def __init__(self, netlist: Netlist, *, zero: bool = False) -> None:
+        network, omega = netlist.zero if zero else netlist.positive, netlist.circuit.omega_rad_s
+        self.network = network
         _, start, end, r_ohm, l_h, ratio = map(np.array, zip(*network.branches, strict=True))
         self.size = len(netlist.nodes)
         # Ground is one more node, which the solution leaves out.
@@ -32,21 +34,27 @@ class PhasorNetwork:
         self.series_s = 1 / (r_ohm + 1j * omega * l_h)
         self.shunt_s = np.add(network.conductance_s, 1j * omega * np.array(network.capacitance_f))
 
+    def admittance_s(self) -> Any:
+        """The sparse nodal matrix."""
+        from scipy import sparse
+
+        incidence = self.network.incidence()
+        series_s = incidence.conj().T @ sparse.diags_array(self.series_s) @ incidence
+        return sparse.csc_array(series_s + sparse.diags_array(self.shunt_s))
+
     def voltages(self, injected_a: Complexes) -> Complexes:
         """Node voltages with every EMF at zero. Each column of currents is one case."""
+        if self.size >= _DENSE_NODES or self.network.taps:
+            from scipy.sparse.linalg import splu
+
+            return splu(self.admittance_s()).solve(injected_a)
         nodes, y, k = np.arange(self.size), self.series_s, self.turns
         rows = np.concatenate([nodes, self.start, self.start, self.end, self.end])
         columns = np.concatenate([nodes, self.start, self.end, self.start, self.end])
         values = np.concatenate([self.shunt_s, y * abs(k) ** 2, -y * k.conj(), -y * k, y])
-        shape = self.size + 1, self.size + 1
-        if self.size < _DENSE_NODES:
-            dense = np.zeros(shape, complex)
-            np.add.at(dense, (rows, columns), values)
-            return np.linalg.solve(dense[:-1, :-1], injected_a).astype(complex)
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        return splu(sparse.csc_array((values, (rows, columns)), shape)[:-1, :-1]).solve(injected_a)
+        dense = np.zeros((self.size + 1, self.size + 1), complex)
+        np.add.at(dense, (rows, columns), values)
+        return np.linalg.solve(dense[:-1, :-1], injected_a).astype(complex)
 
     def driven_by(self, emf_v: Complexes) -> SteadyState:
         sources = slice(len(emf_v))
@@ -55,6 +63,8 @@ class PhasorNetwork:
         voltage_v = np.append(self.voltages(injected_a), 0)
         drop_v = voltage_v[self.start] * self.turns - voltage_v[self.end]
         drop_v[sources] += emf_v
+        for branch, node, gain in self.network.taps:
+            drop_v[branch] += gain * voltage_v[node]
         return SteadyState(voltage_v[:-1], drop_v * self.series_s)
 
 

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, product
 from typing import TYPE_CHECKING, Literal
 
 from emt.errors import InputError
-from emt.network.circuit import Circuit, Line, Transformer
+from emt.network.circuit import Circuit, Line, Multiport, series_ohm
 from emt.userfiles import listing
 
 if TYPE_CHECKING:
@@ -54,11 +55,20 @@ def line_names(ends: Iterable[tuple[str, str]]) -> Iterator[str]:
 
 
 def terminals_of(line: Line) -> tuple[Terminal, Terminal]:
-    number = line.name.removeprefix(f"{line.from_bus}-{line.to_bus}")
+    start, end = line.end_names or (line.from_bus, line.to_bus)
+    number = line.name.removeprefix(f"{start}-{end}")
     return (
         Terminal(line.name, line, line.from_bus, line.to_bus),
-        Terminal(f"{line.to_bus}-{line.from_bus}{number}", line, line.to_bus, line.from_bus),
+        Terminal(f"{end}-{start}{number}", line, line.to_bus, line.from_bus),
     )
+
+
+def _transfers_s(part: Multiport, omega_rad_s: float) -> Iterator[tuple[str, str, float]]:
+    """The size of the transfer admittance between each two buses that the multiport joins."""
+    loops = [(loop.complex_gains, loop.impedance_ohm(omega_rad_s)) for loop in part.positive]
+    for (i, start), (j, end) in combinations(enumerate(part.buses), 2):
+        if transfer_s := abs(sum(g[i].conjugate() * g[j] / z_ohm for g, z_ohm in loops)):
+            yield start, end, transfer_s
 
 
 class Topology:
@@ -71,28 +81,67 @@ class Topology:
         """The line end of this name. A line's name is that of either of its ends."""
         if name in self.terminals:
             return self.terminals[name]
+        if name in self._by_alias:
+            return self._by_alias[name]
+        for part in self.circuit.impedances:
+            sides = self._names_of[part.from_bus], self._names_of[part.to_bus]
+            if any(name in (f"{a}-{b}", f"{b}-{a}") for a, b in product(*sides)):
+                kind = "series capacitor" if part.c1_f else "lumped impedance"
+                raise InputError(f'"{name}" is no line but a {kind} ({part.name}).')
         ends = self.terminals.values()
-        nearby = [end for end in ends if name.startswith(f"{end.bus}-")]
+        nearby = [e for e in ends if name.startswith(tuple(f"{n}-" for n in self._names_of[e.bus]))]
         offer = f"Lines at bus {nearby[0].bus}" if nearby else "Lines"
         names = [end.name for end in nearby or ends if nearby or end.at_from_end]
         raise InputError(f'there is no line "{name}". {offer}: {listing(names)}.')
 
     @cached_property
+    def _names_of(self) -> dict[str, tuple[str, ...]]:
+        return {bus.name: (bus.name, *bus.aliases) for bus in self.circuit.buses}
+
+    @cached_property
+    def _by_alias(self) -> dict[str, Terminal]:
+        """Line ends by any names of their buses, with parallel lines counted across the names."""
+        found: dict[str, Terminal] = {}
+        seen: Counter[tuple[str, str]] = Counter()
+        for line in self.circuit.lines:
+            # An open end is a bus of its own, and goes by the names of the bus it is cut off from.
+            start, end = (
+                self._names_of_alias.get(name, (name,))
+                for name in line.end_names or (line.from_bus, line.to_bus)
+            )
+            for terminal, sides in zip(
+                terminals_of(line), ((start, end), (end, start)), strict=True
+            ):
+                for a, b in product(*sides):
+                    seen[a, b] += 1
+                    found[f"{a}-{b}" + (f"#{seen[a, b]}" if seen[a, b] > 1 else "")] = terminal
+        return found
+
+    @cached_property
+    def _names_of_alias(self) -> dict[str, tuple[str, ...]]:
+        return {name: names for names in self._names_of.values() for name in names}
+
+    @cached_property
     def graph(self) -> "nx.MultiGraph":
-        """Buses joined by lines and transformers, weighted by per-unit impedance."""
+        """Buses joined by lines and the other series elements, weighted by per-unit impedance."""
         import networkx as nx  # slow to import, and a single run does not need it
 
         circuit = self.circuit
         base_ohm = {bus.name: bus.nominal_kv**2 / circuit.base_mva for bus in circuit.buses}
         graph = nx.MultiGraph()
         graph.add_nodes_from(base_ohm)
-        branches: list[tuple[str, str, Line | Transformer]] = [
-            *((line.from_bus, line.to_bus, line) for line in circuit.lines),
-            *((unit.hv_bus, unit.lv_bus, unit) for unit in circuit.transformers),
+        branches = [
+            *((x.from_bus, x.to_bus, x.name, x.r1_ohm, x.l1_h, None) for x in circuit.lines),
+            *((x.hv_bus, x.lv_bus, x.name, x.r1_ohm, x.l1_h, None) for x in circuit.transformers),
+            *((x.from_bus, x.to_bus, x.name, x.r1_ohm, x.l1_h, x.c1_f) for x in circuit.impedances),
         ]
-        for start, end, part in branches:
-            impedance_ohm = abs(complex(part.r1_ohm, circuit.omega_rad_s * part.l1_h))
-            graph.add_edge(start, end, key=part.name, weight=impedance_ohm / base_ohm[end])
+        for start, end, name, r_ohm, l_h, c_f in branches:
+            impedance_ohm = abs(series_ohm(r_ohm, l_h, c_f, circuit.omega_rad_s))
+            graph.add_edge(start, end, key=name, weight=impedance_ohm / base_ohm[end])
+        for part in circuit.multiports:
+            for start, end, transfer_s in _transfers_s(part, circuit.omega_rad_s):
+                weight = 1 / (transfer_s * (base_ohm[start] * base_ohm[end]) ** 0.5)
+                graph.add_edge(start, end, key=part.name, weight=weight)
         return graph
 
     def islands(self) -> list[set[str]]:
@@ -109,7 +158,7 @@ class Topology:
         return [x for x in self.circuit.lines if {x.from_bus, x.to_bus} not in bridges]
 
     def place_of_bus(self, terminal: str, bus: str) -> Place:
-        relay = self.terminal(terminal)
+        relay, bus = self.terminal(terminal), self._names_of_alias.get(bus, (bus,))[0]
         if bus == relay.bus:
             return Place("local bus", False, 0.0)
         if bus == relay.remote_bus:

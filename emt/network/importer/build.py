@@ -6,42 +6,58 @@ from emt.errors import InputError, blame
 from emt.network.assumptions import Ledger
 from emt.network.case_file import CaseFile
 from emt.network.circuit import Circuit
+from emt.network.importer.checks import check_net
+from emt.network.importer.impedances import read_impedances, read_switches
 from emt.network.importer.lines import read_lines
-from emt.network.importer.nets import open_net, refuse_unsupported, solve_power_flow
+from emt.network.importer.nets import open_net, solve_power_flow
 from emt.network.importer.shunts import read_shunts
 from emt.network.importer.sources import read_sources
 from emt.network.importer.strays import add_strays
 from emt.network.importer.tables import Tables
+from emt.network.importer.three_winding import read_three_winding
 from emt.network.importer.transformers import read_transformers
 from emt.network.netlist import Netlist
 from emt.network.steady_state import steady_state
-from emt.userfiles import listing
 
 MAGNITUDE_TOLERANCE, ANGLE_TOLERANCE_DEG = 1e-3, 0.1
+_READERS = (
+    read_shunts,
+    read_transformers,
+    read_three_winding,
+    read_lines,
+    read_impedances,
+    read_switches,
+)
 
 
 def build_circuit(case: CaseFile, name: str) -> Circuit:
-    net = open_net(case.network)
+    ledger = Ledger(case.assumptions)
+    net = open_net(case.network, ledger)
     with blame(name):
-        refuse_unsupported(net)
-        solve_power_flow(net)
-        ledger = Ledger(case.assumptions)
+        check_net(net)
+        solve_power_flow(net, case.assumptions.switch_r_per_x)
         tables = Tables(net, ledger, case.nominal_kv)
-        transformers, magnetising = read_transformers(tables)
-        dead = [label for index, label in tables.names.items() if index not in tables.buses]
+        for index, label in tables.names.items():
+            if index not in tables.buses:
+                ledger.remark("Buses left out as not energised", label)
+        for read in _READERS:
+            read(tables)
+        sources = read_sources(tables, case.inverters)
         circuit = Circuit(
             name=name,
             frequency_hz=net.f_hz,
             base_mva=tables.base_mva,
-            buses=tuple(tables.buses.values()),
-            lines=tuple(read_lines(tables)),
-            transformers=tuple(transformers),
-            shunts=(*read_shunts(tables), *magnetising),
-            sources=tuple(read_sources(tables, case.inverters)),
+            buses=(*dict.fromkeys(tables.buses.values()), *tables.open_ends),
+            lines=tuple(tables.lines),
+            transformers=tuple(tables.transformers),
+            impedances=tuple(tables.impedances),
+            multiports=tuple(tables.multiports),
+            shunts=tuple(tables.shunts),
+            sources=tuple(sources),
             instruments=case.instruments,
-            notes=(f"Buses left out as not energised: {listing(dead)}.",) if dead else (),
         )
-        circuit = add_strays(circuit, ledger).changed(assumptions=ledger.assumptions())
+        circuit = add_strays(circuit, ledger)
+        circuit = circuit.changed(assumptions=ledger.assumptions(), notes=ledger.notes())
         _check_against_power_flow(circuit)
     return circuit
 

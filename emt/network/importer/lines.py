@@ -1,52 +1,89 @@
 """Lines as coupled pi sections."""
 
-from emt.network.circuit import Line
-from emt.network.importer.tables import Row, Tables
+from emt.network.circuit import Bus, Line
+from emt.network.importer.impedances import add_impedance
+from emt.network.importer.rows import Row
+from emt.network.importer.shunts import add_shunt
+from emt.network.importer.tables import Tables
 from emt.network.topology import line_names
 
 
-def read_lines(tables: Tables) -> list[Line]:
+def read_lines(tables: Tables) -> None:
     """Each circuit of `parallel=n` is a line of its own, so that one can be faulted alone."""
     rows = [
         row
-        for row in tables.rows("line", "from_bus", "to_bus")
+        for row in tables.rows("line")
         for _ in range(int(row.get("parallel", 1)))
+        if tables.is_fed(row, "from") or tables.is_fed(row, "to")
     ]
-    ends = [(tables.names[row["from_bus"]], tables.names[row["to_bus"]]) for row in rows]
-    return [_line(tables, row, name) for row, name in zip(rows, line_names(ends), strict=True)]
+    # Real lines take the first names, since only they can be faulted.
+    rows.sort(key=lambda row: row["x_ohm_per_km"] < 0)
+    pairs = [(tables.names[row["from_bus"]], tables.names[row["to_bus"]]) for row in rows]
+    for row, pair, name in zip(rows, pairs, line_names(pairs), strict=True):
+        start, end = (tables.end_bus(row, side, f"line {name}") for side in ("from", "to"))
+        if row["x_ohm_per_km"] < 0 or start is end:
+            _add_lumped(tables, row, f"line {name}", start, end)
+        else:
+            line = _line(tables, row, name, start, end)
+            renamed = pair != (start.name, end.name)
+            tables.lines.append(line.changed(end_names=pair) if renamed else line)
 
 
-def _line(tables: Tables, row: Row, name: str) -> Line:
-    start, end, length_km = row["from_bus"], row["to_bus"], row["length_km"]
-    if start == end or tables.net_kv(start) != tables.net_kv(end):
-        raise row.error("to_bus", "a line must join two buses of the same vn_kv")
-    for column in "c_nf_per_km", "c0_nf_per_km", "g_us_per_km", "g0_us_per_km":
-        if row.get(column, 0) < 0:
-            raise row.error(column, f"must be 0 or more, not {row[column]}")
+def _scales(tables: Tables, row: Row) -> tuple[float, float]:
+    """What turns series and shunt values per km into the circuit's totals."""
+    ohm_scale = tables.ohm_scale(row["from_bus"])
+    return row["length_km"] * ohm_scale, row["length_km"] / ohm_scale
+
+
+def _add_lumped(tables: Tables, row: Row, name: str, start: Bus, end: Bus) -> None:
+    """A series capacitor, or a line that switches bypass."""
+    series, _ = _scales(tables, row)
+    z1_ohm = complex(row["r_ohm_per_km"], row["x_ohm_per_km"])
+    z0_ohm = complex(
+        row.number("r0_ohm_per_km") or z1_ohm.real, row.number("x0_ohm_per_km") or z1_ohm.imag
+    )
+    add_impedance(tables, name, start, end, z1_ohm * series, z0_ohm * series)
+    _add_end_shunts(tables, row, name, (start, end), row["g_us_per_km"], row["c_nf_per_km"])
+
+
+def _add_end_shunts(
+    tables: Tables, row: Row, name: str, ends: tuple[Bus, Bus], g_us: float, c_nf: float
+) -> None:
+    half_s = complex(g_us * 1e-6, tables.omega_rad_s * c_nf * 1e-9) * _scales(tables, row)[1] / 2
+    for bus, side in zip(ends, ("from", "to"), strict=True):
+        add_shunt(tables, half_s, f"{name} {side}", bus, kind="shunt")
+
+
+def _line(tables: Tables, row: Row, name: str, start: Bus, end: Bus) -> Line:
+    element = f"line {name}"
 
     def zero_sequence(column: str, positive: float, key: str) -> float:
         # pandapower fills unknown zero-sequence data with 0 as well as with NaN.
-        if given := row.get(column):
-            return float(given)
-        return positive and positive * tables.ledger.assume(key, f"line {name}")
+        given = row.number(column) if positive < 0 else row.not_negative(column)
+        return given or (positive and positive * tables.ledger.assume(key, element))
 
-    r1, x1, c1 = row["r_ohm_per_km"], row["x_ohm_per_km"], row.get("c_nf_per_km", 0.0)
+    r1, x1, c1, g1 = (row[f"{c}_per_km"] for c in ("r_ohm", "x_ohm", "c_nf", "g_us"))
+    if c1 < 0 or g1 < 0:
+        tables.ledger.remark("Negative shunt values moved to the buses at the ends", element)
+        _add_end_shunts(tables, row, element, (start, end), min(g1, 0), min(c1, 0))
+        c1, g1 = max(c1, 0), max(g1, 0)
     r0 = zero_sequence("r0_ohm_per_km", r1, "line_r0_per_r1")
     x0 = zero_sequence("x0_ohm_per_km", x1, "line_x0_per_x1")
     c0 = zero_sequence("c0_nf_per_km", c1, "line_c0_per_c1")
-    series, shunt = length_km * tables.ohm_scale(start), length_km / tables.ohm_scale(start)
-    r1_ohm, l1_h = tables.series_rl(complex(r1, x1) * series, f"line {name}")
-    r0_ohm, l0_h = tables.series_rl(complex(r0, x0) * series, f"line {name}")
+    series, shunt = _scales(tables, row)
+    gains = [(start, 1), (end, -1)]
+    r1_ohm, l1_h, _ = tables.balanced_rlc(complex(r1, x1) * series, element, gains)
+    r0_ohm, l0_h = tables.series_rl(complex(r0, x0) * series, element)
     return Line(
         name=name,
-        from_bus=tables.names[start],
-        to_bus=tables.names[end],
+        from_bus=start.name,
+        to_bus=end.name,
         r1_ohm=r1_ohm,
         l1_h=l1_h,
         c1_f=c1 * 1e-9 * shunt,
-        g1_s=row.get("g_us_per_km", 0.0) * 1e-6 * shunt,
+        g1_s=g1 * 1e-6 * shunt,
         r0_ohm=r0_ohm,
         l0_h=l0_h,
         c0_f=c0 * 1e-9 * shunt,
-        g0_s=row.get("g0_us_per_km", 0.0) * 1e-6 * shunt,
+        g0_s=row.not_negative("g0_us_per_km", 0.0) * 1e-6 * shunt,
     )

@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from emt.errors import InputError
+from emt.network.assumptions import Ledger
 from emt.network.case_file import PANDAPOWER_PREFIX
-from emt.userfiles import listing, read_text, suggest
-
-SUPPORTED = ("bus", "line", "trafo", "load", "shunt", "ext_grid", "gen")
-# These tables hold no equipment, and a plain power flow ignores them.
-_PASSIVE = ("controller", "measurement", "group")
+from emt.network.importer.matpower import matpower_net
+from emt.userfiles import read_text, suggest
 
 
 @contextmanager
@@ -31,42 +29,39 @@ def _quiet() -> Iterator[None]:
         logging.disable(previous)
 
 
-def open_net(network: str) -> Any:
+def open_net(network: str, ledger: Ledger) -> Any:
     with _quiet():
         if network.startswith(PANDAPOWER_PREFIX):
             return _named_net(network.removeprefix(PANDAPOWER_PREFIX))
-        return _json_net(Path(network))
+        path = Path(network)
+        suffix = path.suffix.lower()
+        if suffix in (".m", ".mat"):
+            return matpower_net(path, ledger)
+        if suffix == ".json":
+            return _json_net(path)
+    pickled = suffix in (".p", ".pkl", ".pickle")
+    cause = "a pickle can run code, so it is never loaded" if pickled else "not a case"
+    raise InputError(f"{path}: {cause}. Save the net with pandapower.to_json, as .json.")
 
 
-def refuse_unsupported(net: Any) -> None:
-    found = []
-    for name, table in net.items():
-        if name in SUPPORTED or name in _PASSIVE or name.startswith(("res_", "_")):
-            continue
-        if name == "switch":
-            # A closed switch at the end of a line or a transformer changes nothing.
-            indices = table.index[~table["closed"].astype(bool) | (table["et"] == "b")]
-        elif "in_service" in getattr(table, "columns", ()):
-            indices = table.index[table["in_service"].astype(bool)]
-        else:
-            continue
-        if len(indices):
-            found.append(f"{name} {listing(map(str, indices), most=5)}")
-    if found:
-        raise InputError(
-            f"these elements are in service and not supported: {'; '.join(found)}. "
-            f"Supported: {', '.join(SUPPORTED)}."
-        )
-
-
-def solve_power_flow(net: Any) -> None:
+def solve_power_flow(net: Any, switch_r_per_x: float) -> None:
     import pandapower
 
-    with _quiet():
-        try:
-            pandapower.runpp(net, numba=False, calculate_voltage_angles=True, trafo_model="t")
-        except Exception as error:  # pandapower signals bad data with many types
-            raise InputError(f"the power flow fails: {_first_line(error)}") from None
+    # Options saved with the net must not select models other than those that are imported.
+    kept = ("enforce_q_lims", "distributed_slack", "voltage_depend_loads", "tolerance_mva")
+    saved = net.get("user_pf_options") or {}
+    net.user_pf_options = {key: saved[key] for key in kept if key in saved}
+    options = {"numba": False, "calculate_voltage_angles": True, "trafo_model": "t"}
+    failures = []
+    # The usual start is a DC power flow, which a branch without reactance breaks.
+    for start in {}, {"init": "flat", "max_iteration": 50}:
+        with _quiet():
+            try:
+                pandapower.runpp(net, switch_rx_ratio=switch_r_per_x, **options, **start)
+                return
+            except Exception as error:  # pandapower signals bad data with many types
+                failures.append(_first_line(error))
+    raise InputError(f"the power flow fails: {failures[0]}")
 
 
 def _named_net(name: str) -> Any:

@@ -1,12 +1,15 @@
-"""External grids and generators as Thevenin sources or inverters, set to match the power flow."""
+"""Whatever gives power, as Thevenin sources or inverters that are set to match the power flow."""
 
 import cmath
 import math
+from typing import Any
 
 from emt.errors import InputError
 from emt.network.case_file import InverterEntry
 from emt.network.circuit import Bus, Source
-from emt.network.importer.tables import Row, Tables
+from emt.network.importer.rows import Row
+from emt.network.importer.static_sources import static_ohm, static_rows
+from emt.network.importer.tables import Tables
 from emt.sources.settings import InverterSettings
 from emt.userfiles import listing
 
@@ -15,47 +18,66 @@ VOLTAGE_FACTOR = 1.1
 # Without data, a grid's short-circuit power is this many times the net's load or its own output,
 # and a generator is rated this far above its output.
 GRID_STRENGTH, GENERATOR_MARGIN = 10.0, 1.25
+# Behind this many times V/I, a source gives a current that no fault changes by over 1 %.
+CURRENT_SOURCE_PU = 100.0
 
 
 def read_sources(tables: Tables, inverters: list[InverterEntry]) -> list[Source]:
-    rows = [*tables.rows("ext_grid", "bus"), *tables.rows("gen", "bus")]
+    """An inverter replaces the grids and generators at its bus, or else the static generators."""
     rows_at: dict[str, list[Row]] = {}
-    for row in rows:
-        rows_at.setdefault(tables.names[row["bus"]], []).append(row)
+    for row in (*tables.rows("ext_grid", "bus"), *tables.rows("gen", "bus")):
+        rows_at.setdefault(tables.buses[row["bus"]].name, []).append(row)
+    rotating = set(rows_at)
+    fixed = []
+    for row, power_mva in static_rows(tables):
+        # From here on, every row's power is what it gives.
+        flow = {"res_p_mw": power_mva.real, "res_q_mvar": power_mva.imag}
+        row, bus = Row(row.table, row.index, row.values | flow), tables.buses[row["bus"]].name
+        if row.table in ("sgen", "storage") and bus not in rotating:
+            rows_at.setdefault(bus, []).append(row)
+        else:
+            fixed.append(row)
+
+    bus_named = {n: b.name for b in tables.buses.values() for n in (b.name, *b.aliases)}
     free = dict(rows_at)
     by_bus: dict[str, list[Source]] = {}
     for number, entry in enumerate(inverters):
-        if entry.bus not in free:
-            cause = (
-                "has an inverter already" if entry.bus in rows_at else "has no source to replace"
-            )
+        bus = bus_named.get(entry.bus, entry.bus)
+        if bus not in free:
+            cause = "has an inverter already" if bus in rows_at else "has no source to replace"
             raise InputError(
                 f'inverters[{number}].bus: bus "{entry.bus}" {cause}. '
                 f"Buses with a generator or an external grid: {listing(rows_at)}."
             )
-        by_bus[entry.bus] = [_inverter(tables, free.pop(entry.bus), entry, number)]
+        by_bus[bus] = [_inverter(tables, free.pop(bus), entry, number)]
     for bus, own_rows in free.items():
         by_bus[bus] = [_thevenin(tables, row) for row in own_rows]
-    return [source for bus in rows_at for source in by_bus[bus]]
+    return [
+        *(source for bus in rows_at for source in by_bus[bus]),
+        *(_thevenin(tables, row) for row in fixed),
+        *(_xward(tables, row) for row in tables.rows("xward", "bus")),
+        *(_balancing(tables, *item) for item in tables.balancing_a.items() if item[1]),
+    ]
 
 
 def _power_mva(*rows: Row) -> complex:
-    return sum((complex(row["res_p_mw"], row["res_q_mvar"]) for row in rows), 0j)
+    return sum((row.power_mva for row in rows), 0j)
 
 
 def _source(
     tables: Tables,
-    rows: list[Row],
     name: str,
+    bus: Bus,
+    power_mva: complex,
     z1_ohm: complex,
-    z0_ohm: complex,
-    inverter: InverterSettings | None = None,
+    z0_ohm: complex | None,
+    **fields: Any,
 ) -> Source:
-    bus: Bus = tables.buses[rows[0]["bus"]]
+    """The source that gives this power. Without a zero-sequence impedance it is ungrounded."""
     r1_ohm, l1_h = tables.series_rl(z1_ohm, name)
-    r0_ohm, l0_h = tables.series_rl(z0_ohm, name)
-    current_a = (_power_mva(*rows) * 1e6 / (1.5 * bus.phasor_v)).conjugate()
-    emf_v = bus.phasor_v + complex(r1_ohm, z1_ohm.imag) * current_a
+    r0_ohm, l0_h = tables.series_rl(z0_ohm or z1_ohm, name)
+    current_a = (power_mva * 1e6 / (1.5 * bus.phasor_v)).conjugate()
+    emf_v = bus.phasor_v + complex(r1_ohm, z1_ohm.imag or tables.omega_rad_s * l1_h) * current_a
     return Source(
         name=name,
         bus=bus.name,
@@ -65,16 +87,21 @@ def _source(
         l1_h=l1_h,
         r0_ohm=r0_ohm,
         l0_h=l0_h,
-        slack=any(row.table == "ext_grid" or row.get("slack", False) for row in rows),
-        inverter=inverter,
+        grounded=z0_ohm is not None,
+        **fields,
     )
+
+
+def _is_slack(*rows: Row) -> bool:
+    return any(row.table == "ext_grid" or row.get("slack", False) for row in rows)
 
 
 def _inverter(tables: Tables, rows: list[Row], entry: InverterEntry, number: int) -> Source:
     bus, name = tables.buses[rows[0]["bus"]], f"inverter {entry.bus}"
     settings = InverterSettings(**entry.model_dump(exclude={"bus"}, exclude_unset=True))
     tables.ledger.note_unset("inverters", settings, name)
-    current_pu = abs(_power_mva(*rows)) / bus.voltage_pu / settings.rating_mva
+    power_mva = _power_mva(*rows)
+    current_pu = abs(power_mva) / bus.voltage_pu / settings.rating_mva
     if current_pu >= settings.onset_pu:
         raise InputError(
             f"inverters[{number}].rating_mva: the power flow needs {current_pu:.2f} pu of current "
@@ -83,17 +110,42 @@ def _inverter(tables: Tables, rows: list[Row], entry: InverterEntry, number: int
     per_reactance_ohm = complex(1 / settings.x_per_r, 1) * bus.nominal_kv**2 / settings.rating_mva
     z1_ohm = settings.reactance_pu * per_reactance_ohm
     z0_ohm = settings.grounding_reactance_pu * per_reactance_ohm
-    return _source(tables, rows, name, z1_ohm, z0_ohm, settings)
+    slack = _is_slack(*rows)
+    return _source(tables, name, bus, power_mva, z1_ohm, z0_ohm, slack=slack, inverter=settings)
 
 
 def _thevenin(tables: Tables, row: Row) -> Source:
-    impedances = _grid_ohm if row.table == "ext_grid" else _generator_ohm
-    return _source(tables, [row], row.name, *impedances(tables, row))
+    bus, power_mva = tables.buses[row["bus"]], row.power_mva
+    if row.table not in ("ext_grid", "gen"):
+        z_ohm = static_ohm(tables, row, power_mva)
+        return _source(tables, row.name, bus, power_mva, z_ohm, None, holds_voltage=False)
+    impedances_ohm = (_grid_ohm if row.table == "ext_grid" else _generator_ohm)(tables, row)
+    return _source(tables, row.name, bus, power_mva, *impedances_ohm, slack=_is_slack(row))
+
+
+def _xward(tables: Tables, row: Row) -> Source:
+    bus = tables.buses[row["bus"]]
+    z_ohm = complex(row["r_ohm"], row["x_ohm"]) * tables.ohm_scale(row["bus"])
+    emf_v = bus.changed(
+        voltage_pu=row["res_vm_internal_pu"], angle_deg=row["res_va_internal_degree"]
+    ).phasor_v
+    power_mva = 1.5e-6 * bus.phasor_v * ((emf_v - bus.phasor_v) / z_ohm).conjugate()
+    z0_ohm = z_ohm * tables.ledger.assume("impedance_z0_per_z1", row.name)
+    return _source(tables, f"{row.name} source", bus, power_mva, z_ohm, z0_ohm, holds_voltage=False)
+
+
+def _balancing(tables: Tables, bus: Bus, current_a: complex) -> Source:
+    tables.ledger.remark("Buses where a constant current makes up for negative losses", bus.name)
+    power_mva = 1.5e-6 * bus.phasor_v * current_a.conjugate()
+    z_ohm = (1 + 1j) * CURRENT_SOURCE_PU * abs(bus.phasor_v / current_a)
+    return _source(
+        tables, f"balancing {bus.name}", bus, power_mva, z_ohm, None, holds_voltage=False
+    )
 
 
 def _grid_ohm(tables: Tables, row: Row) -> tuple[complex, complex]:
     def value(column: str, key: str) -> float:
-        given = row.get(column)
+        given = row.not_negative(column)
         return float(tables.ledger.assume(key, row.name) if given is None else given)
 
     typical_mva = max(tables.net.res_load.p_mw.abs().sum(), abs(_power_mva(row)), tables.base_mva)
@@ -107,7 +159,7 @@ def _grid_ohm(tables: Tables, row: Row) -> tuple[complex, complex]:
     return z1_ohm, x0_ohm * complex(value("r0x0_max", "grid_r0_per_x0"), 1)
 
 
-def _generator_ohm(tables: Tables, row: Row) -> tuple[complex, complex]:
+def _generator_ohm(tables: Tables, row: Row) -> tuple[complex, complex | None]:
     assume, bus = tables.ledger.assume, row["bus"]
     # Converted cases mark "no limit" with 1e9 or the like.
     most_mw = row.get("max_p_mw", 0.0) if row.get("max_p_mw", 0.0) < 1e5 else 0.0
@@ -117,6 +169,8 @@ def _generator_ohm(tables: Tables, row: Row) -> tuple[complex, complex]:
     )
     x_pu = row.positive("xdss_pu") or assume("generator_reactance_pu", row.name)
     x_ohm = x_pu * (row.positive("vn_kv") or tables.net_kv(bus)) ** 2 / rating_mva
-    r_ohm = row.get("rdss_ohm") or x_ohm / assume("generator_x_per_r", row.name)
+    r_ohm = row.not_negative("rdss_ohm") or x_ohm / assume("generator_x_per_r", row.name)
     z1_ohm = complex(r_ohm, x_ohm) * tables.ohm_scale(bus)
+    if assume("generator_grounding", row.name) == "none":
+        return z1_ohm, None
     return z1_ohm, z1_ohm * assume("generator_z0_per_z1", row.name)

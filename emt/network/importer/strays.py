@@ -49,4 +49,6 @@ def _rise_pu_per_mvar(circuit: Circuit, shares: list[float]) -> float:
     base_v = np.array([bus.base_voltage_v for bus in circuit.buses])
     voltage_v = np.array([bus.phasor_v for bus in circuit.buses])
     charging_a = 1j * np.array(shares) * 1e6 / (1.5 * base_v**2) * voltage_v
-    return float(np.max(abs(PhasorNetwork(Netlist(circuit)).voltages(charging_a)) / base_v))
+    network = PhasorNetwork(Netlist(circuit))
+    rise_v = network.voltages(np.pad(charging_a, (0, network.size - len(base_v))))
+    return float(np.max(abs(rise_v[: len(base_v)]) / base_v))

@@ -1,47 +1,19 @@
-"""A solved net's live rows, its bus names and its per-unit bases."""
+"""A solved net, and the parts of its circuit as the readers find them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
-
-import pandas as pd
 
 from emt.errors import InputError
 from emt.network.assumptions import Ledger
-from emt.network.circuit import Bus
+from emt.network.circuit import Bus, Impedance, Line, Multiport, Shunt, Transformer, series_ohm
+from emt.network.importer.buses import bus_names, energised_buses
+from emt.network.importer.rows import Row, rows_in_service
 
-
-@dataclass(frozen=True)
-class Row:
-    """One element. A column that is absent, None or NaN is missing."""
-
-    table: str
-    index: int
-    values: dict[str, Any]
-
-    @property
-    def name(self) -> str:
-        return f"{self.table} {self.index}"
-
-    def get(self, column: str, default: Any = None) -> Any:
-        value = self.values.get(column)
-        return default if value is None or pd.isna(value) or value == "" else value
-
-    def __getitem__(self, column: str) -> Any:
-        if (value := self.get(column)) is None:
-            raise self.error(column, "a value is required")
-        return value
-
-    def positive(self, column: str) -> float | None:
-        """An optional value that only makes sense above zero."""
-        value = self.get(column)
-        if value is not None and not 0 < value < math.inf:
-            raise self.error(column, f"must be above 0, not {value}")
-        return value
-
-    def error(self, column: str, cause: str) -> InputError:
-        return InputError(f"{self.name}, {column}: {cause}.")
+# A negative resistance that carries less voltage than this is dropped with nothing in its place.
+NEGLIGIBLE_DROP_PU = 2e-5
+_SWITCH_TYPES = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
 class Tables:
@@ -49,59 +21,98 @@ class Tables:
         self.net, self.ledger = net, ledger
         self.base_mva = float(net.sn_mva)
         self.omega_rad_s = 2 * math.pi * float(net.f_hz)
-        self.names = _bus_names(net)
-        flow = net.res_bus.dropna(subset="vm_pu")
-        self.buses = {
-            index: Bus(
-                name=self.names[index],
-                nominal_kv=nominal_kv or net.bus.vn_kv[index],
-                voltage_pu=flow.vm_pu[index],
-                angle_deg=flow.va_degree[index],
-            )
-            for index in net.bus.index
-            if index in flow.index
-        }
-        """The energised buses, by pandapower's index."""
+        self.names = bus_names(net)
+        self.buses = energised_buses(net, self.names, nominal_kv)
+        """By pandapower's index. Fused buses are the same object."""
+        self._nominal_kv = nominal_kv
+        self._net_kv = net.bus.vn_kv.to_dict()
+        opened = net.switch[~net.switch.closed]
+        self._open = set(zip(opened.et, opened.element, opened.bus, strict=True))
+
+        self.open_ends: list[Bus] = []
+        self.lines: list[Line] = []
+        self.transformers: list[Transformer] = []
+        self.impedances: list[Impedance] = []
+        self.multiports: list[Multiport] = []
+        self.shunts: list[Shunt] = []
+        self.balancing_a: dict[Bus, complex] = defaultdict(complex)
+        """Peak currents into buses that make up for the negative resistances taken out."""
 
     def rows(self, table: str, *bus_columns: str) -> Iterator[Row]:
-        """The elements in service on energised buses, with their power-flow results as res_*."""
-        results = self.net[f"res_{table}"].add_prefix("res_").to_dict("index")
-        for index, values in self.net[table].to_dict("index").items():
-            if values["in_service"] and all(values[c] in self.buses for c in bus_columns):
-                yield Row(table, index, values | results[index])
+        """The elements in service on energised buses."""
+        for row in rows_in_service(self.net, table):
+            if all(row[column] in self.buses for column in bus_columns):
+                yield row
+
+    def is_open(self, row: Row, side: str) -> bool:
+        return (_SWITCH_TYPES[row.table], row.index, row[f"{side}_bus"]) in self._open
+
+    def is_fed(self, row: Row, side: str) -> bool:
+        """This side of a line or a transformer is switched to an energised bus."""
+        return row[f"{side}_bus"] in self.buses and not self.is_open(row, side)
+
+    def end_bus(self, row: Row, side: str, element: str) -> Bus:
+        """The bus at one side of a live element. An open end gets a bus of its own."""
+        index = row[f"{side}_bus"]
+        if self.is_fed(row, side):
+            return self.buses[index]
+        self.ledger.remark("Open at one end, and energised from the other", element)
+        bus = Bus(
+            name=f"{self.names[index]} (open end of {element})",
+            nominal_kv=self._nominal_kv or self.net_kv(index),
+            voltage_pu=row[f"res_vm_{side}_pu"],
+            angle_deg=row[f"res_va_{side}_degree"],
+        )
+        self.open_ends.append(bus)
+        return bus
 
     def net_kv(self, bus: int) -> float:
-        return float(self.net.bus.vn_kv[bus])
+        return float(self._net_kv[bus])
 
     def ohm_scale(self, bus: int) -> float:
         """Circuit ohms per net ohm: 1 unless the case moves the net to another voltage."""
-        return (self.buses[bus].nominal_kv / self.net_kv(bus)) ** 2
+        return (self._nominal_kv / self.net_kv(bus)) ** 2 if self._nominal_kv else 1.0
 
     def series_rl(self, impedance_ohm: complex, element: str) -> tuple[float, float]:
-        """Ohms and henries. No branch is left lossless, or its direct current would never decay."""
-        r_ohm, x_ohm = impedance_ohm.real, impedance_ohm.imag
-        if not (x_ohm > 0 and r_ohm >= -1e-12 * x_ohm and math.isfinite(abs(impedance_ohm))):
-            raise InputError(
-                f"{element}: needs a reactance above 0 and a resistance of 0 or more, "
-                f"not {impedance_ohm:.4g} ohm."
-            )
-        if r_ohm < 1e-12 * x_ohm:
-            r_ohm = x_ohm / self.ledger.assume("lossless_x_per_r", element)
-        return r_ohm, x_ohm / self.omega_rad_s
+        """Ohms and henries of an impedance that cannot be a capacitor."""
+        r_ohm, l_h, c_f = self.series_rlc(impedance_ohm, element)
+        if c_f:
+            raise InputError(f"{element}: needs a reactance of 0 or more: {impedance_ohm:.4g} ohm.")
+        return r_ohm, l_h
 
+    def series_rlc(self, impedance_ohm: complex, element: str) -> tuple[float, float, float | None]:
+        """Ohms, henries and farads of a passive branch.
 
-def _bus_names(net: Any) -> dict[int, str]:
-    """pandapower's names, or its indices if names would not tell all buses and lines apart."""
-    names = {index: _text(name) for index, name in net.bus["name"].items()}
-    pairs = {(a, b) for a, b in zip(net.line.from_bus, net.line.to_bus, strict=True)}
-    pairs |= {(b, a) for a, b in pairs}
-    distinct = all(names.values()) and len(set(names.values())) == len(names)
-    if distinct and len({f"{names[a]}-{names[b]}" for a, b in pairs}) == len(pairs):
-        return names
-    return {index: str(index) for index in names}
+        Each has some inductance, so that its current is a state, and some resistance, so that its
+        direct current decays.
+        """
+        r_ohm, x_ohm, size_ohm = impedance_ohm.real, impedance_ohm.imag, abs(impedance_ohm)
+        if not 0 < size_ohm < math.inf:
+            raise InputError(f"{element}: its impedance must be finite and not 0.")
+        if r_ohm < -1e-6 * size_ohm:
+            self.ledger.remark("Negative resistance taken out, to keep the circuit stable", element)
+        if r_ohm < 1e-12 * size_ohm:
+            r_ohm = size_ohm / self.ledger.assume("lossless_x_per_r", element)
+        if x_ohm > 1e-12 * size_ohm:
+            return r_ohm, x_ohm / self.omega_rad_s, None
+        inductive_ohm = size_ohm * self.ledger.assume("least_reactance_pu", element)
+        c_f = 1 / (self.omega_rad_s * (inductive_ohm - x_ohm))
+        return r_ohm, inductive_ohm / self.omega_rad_s, c_f if x_ohm < -1e-12 * size_ohm else None
 
+    def balanced_rlc(
+        self, impedance_ohm: complex, element: str, gains: Sequence[tuple[Bus, complex]]
+    ) -> tuple[float, float, float | None]:
+        """A positive-sequence branch across the sum of gain * bus voltage.
 
-def _text(name: object) -> str:
-    if name is None or pd.isna(name):
-        return ""
-    return str(int(name) if isinstance(name, float) and name.is_integer() else name).strip()
+        Constant currents into its buses do a negative resistance's part in the power flow.
+        """
+        parts = self.series_rlc(impedance_ohm, element)
+        if impedance_ohm.real < 0:
+            passive_ohm = series_ohm(*parts, self.omega_rad_s)
+            drop_v = sum(gain * bus.phasor_v for bus, gain in gains)
+            excess_a = drop_v / passive_ohm - drop_v / impedance_ohm
+            base_v = max(abs(gain) * bus.base_voltage_v for bus, gain in gains)
+            if abs(excess_a * passive_ohm) > NEGLIGIBLE_DROP_PU * base_v:
+                for bus, gain in gains:
+                    self.balancing_a[bus] += gain.conjugate() * excess_a
+        return parts

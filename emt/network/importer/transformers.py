@@ -1,101 +1,133 @@
-"""Two-winding transformers, by the conventions of pandapower's T model."""
+"""Two-winding transformers: pandapower's T model, and the zero sequence of its fault studies."""
 
 import cmath
 import math
-import re
 from typing import Any
 
-from emt.network.circuit import Shunt, Transformer
-from emt.network.importer.shunts import shunt_of
-from emt.network.importer.tables import Row, Tables
+import numpy as np
+
+from emt.network.circuit import Bus, Multiport, Transformer
+from emt.network.importer import windings
+from emt.network.importer.impedances import add_impedance
+from emt.network.importer.rows import Row
+from emt.network.importer.shunts import add_shunt
+from emt.network.importer.tables import Tables
+
+SIDES = "hv", "lv"
 
 
-def read_transformers(tables: Tables) -> tuple[list[Transformer], list[Shunt]]:
-    """The transformers, and their magnetising branches as ungrounded shunts."""
-    units, shunts = [], []
-    for row in tables.rows("trafo", "hv_bus", "lv_bus"):
-        hv, lv = tables.buses[row["hv_bus"]], tables.buses[row["lv_bus"]]
-        hv_kv, lv_kv, shift_deg = _tapped(row)
-        ohm_scale = tables.ohm_scale(row["lv_bus"])
-        ratio = hv_kv / lv_kv * math.sqrt(tables.ohm_scale(row["hv_bus"]) / ohm_scale)
-        base_ohm = lv_kv**2 / row["sn_mva"] / row.get("parallel", 1) * ohm_scale
-        leakage_ohm = _impedance_pu(row, "vk_percent", "vkr_percent") * base_ohm
-        if row.get("vk0_percent"):
-            zero_ohm = _impedance_pu(row, "vk0_percent", "vkr0_percent") * base_ohm
-        else:
-            zero_ohm = leakage_ohm * tables.ledger.assume("transformer_z0_per_z1", row.name)
+def read_transformers(tables: Tables) -> None:
+    for row in tables.rows("trafo"):
+        fed = [tables.is_fed(row, side) for side in SIDES]
+        # With a bus out of service, and no open switch before it, pandapower drops the unit.
+        if any(fed) and all(tables.is_fed(row, s) or tables.is_open(row, s) for s in SIDES):
+            _add_unit(tables, windings.at_tap_position(tables, row))
 
-        if core_s := _magnetising_pu(row) / base_ohm:
-            # The T, with half of the leakage on each side, as its exact pi.
-            correction = 1 + leakage_ohm * core_s / 4
-            leakage_ohm *= correction
-            for bus, turns, side in (hv, ratio, "hv"), (lv, 1.0, "lv"):
-                name, half_s = f"{row.name} {side}", core_s / 2 / correction / turns**2
-                fields = {"bus": bus.name, "kind": "magnetising", "grounded": False}
-                shunts.append(shunt_of(tables, half_s, name, **fields))
 
-        r1_ohm, l1_h = tables.series_rl(leakage_ohm, row.name)
-        r0_ohm, l0_h = tables.series_rl(zero_ohm, row.name)
-        units.append(
-            Transformer(
-                name=row.name,
-                hv_bus=hv.name,
-                lv_bus=lv.name,
-                ratio=ratio,
-                shift_deg=shift_deg,
-                r1_ohm=r1_ohm,
-                l1_h=l1_h,
-                r0_ohm=r0_ohm,
-                l0_h=l0_h,
-                zero_path=_zero_path(tables, row),
-            )
+def _add_unit(tables: Tables, row: Row) -> None:
+    hv, lv = (tables.end_bus(row, side, row.name) for side in SIDES)
+    if hv is lv:
+        raise row.error("lv_bus", "closed switches join it to hv_bus")
+    hv_tap, lv_tap = (
+        windings.tap_factor(row, side) * windings.tap_factor(row, side, "tap2") for side in SIDES
+    )
+    hv_kv, lv_kv = row["vn_hv_kv"] * abs(hv_tap), row["vn_lv_kv"] * abs(lv_tap)
+    shift_deg = row.get("shift_degree", 0.0) + math.degrees(cmath.phase(hv_tap / lv_tap))
+    ohm_scale = tables.ohm_scale(row["lv_bus"])
+    ratio = hv_kv / lv_kv * math.sqrt(tables.ohm_scale(row["hv_bus"]) / ohm_scale)
+    base_ohm = lv_kv**2 / row["sn_mva"] / row.get("parallel", 1) * ohm_scale
+    leakage_ohm = windings.impedance_pu(row, "vk_percent", "vkr_percent") * base_ohm
+    zero_ohm = windings.zero_impedance_pu(tables, row) * base_ohm
+
+    if core_s := windings.magnetising_pu(tables, row, row["sn_mva"]) / base_ohm:
+        # The T, with the leakage split between its arms, as its exact pi.
+        hv_ohm = complex(
+            leakage_ohm.real * row.number("leakage_resistance_ratio_hv", 0.5),
+            leakage_ohm.imag * row.number("leakage_reactance_ratio_hv", 0.5),
         )
-    return units, shunts
+        lv_ohm = leakage_ohm - hv_ohm
+        leakage_ohm += hv_ohm * lv_ohm * core_s
+        for bus, far_ohm, side in (hv, lv_ohm / ratio**2, "hv"), (lv, hv_ohm, "lv"):
+            share_s, name = core_s * far_ohm / leakage_ohm, f"{row.name} {side}"
+            add_shunt(tables, share_s, name, bus, kind="magnetising", grounded=False)
+
+    if leakage_ohm.imag < 0:
+        add_impedance(tables, row.name, hv, lv, leakage_ohm, zero_ohm, ratio, shift_deg)
+        return
+    gains = [(hv, 1 / cmath.rect(ratio, math.radians(shift_deg))), (lv, -1)]
+    r1_ohm, l1_h, _ = tables.balanced_rlc(leakage_ohm, row.name, gains)
+    zero_path, zero_ohm = _zero_sequence(tables, row, (hv, lv), zero_ohm, ratio)
+    r0_ohm, l0_h = tables.series_rl(zero_ohm, row.name)
+    tables.transformers.append(
+        Transformer(
+            name=row.name,
+            hv_bus=hv.name,
+            lv_bus=lv.name,
+            ratio=ratio,
+            shift_deg=shift_deg,
+            r1_ohm=r1_ohm,
+            l1_h=l1_h,
+            r0_ohm=r0_ohm,
+            l0_h=l0_h,
+            zero_path=zero_path,
+        )
+    )
 
 
-def _impedance_pu(row: Row, magnitude: str, resistance: str) -> complex:
-    z_pu, r_pu = row[magnitude] / 100, row.get(resistance, 0.0) / 100
-    if not abs(r_pu) < z_pu:
-        raise row.error(magnitude, f"must be above {resistance}")
-    return complex(r_pu, math.sqrt(z_pu**2 - r_pu**2))
-
-
-def _magnetising_pu(row: Row) -> complex:
-    g_pu = row.get("pfe_kw", 0.0) / 1e3 / row["sn_mva"]
-    return complex(g_pu, -math.sqrt(max((row.get("i0_percent", 0.0) / 100) ** 2 - g_pu**2, 0)))
-
-
-def _tapped(row: Row) -> tuple[float, float, float]:
-    """The two rated voltages and the shift, at the tap changers' positions."""
-    if row.get("tap_dependency_table"):
-        raise row.error("tap_dependency_table", "tap characteristic tables are not supported")
-    kv, shift_deg = {"hv": row["vn_hv_kv"], "lv": row["vn_lv_kv"]}, row.get("shift_degree", 0.0)
-    for tap in "tap", "tap2":
-        side, kind = row.get(f"{tap}_side"), row.get(f"{tap}_changer_type")
-        steps = row.get(f"{tap}_pos", math.nan) - row.get(f"{tap}_neutral", math.nan)
-        if side not in kv or math.isnan(steps):
-            continue
-        change = steps * row.get(f"{tap}_step_percent", 0.0) / 100
-        step_deg, direction = row.get(f"{tap}_step_degree", 0.0), 1 if side == "hv" else -1
-        if kind == "Ideal":
-            shift_deg += direction * (steps * step_deg or 2 * math.degrees(math.asin(change / 2)))
-        elif kind in ("Ratio", "Symmetrical"):
-            factor = 1 + cmath.rect(change, math.radians(step_deg))
-            kv[side] *= abs(factor)
-            shift_deg += direction * math.degrees(cmath.phase(factor))
-    return kv["hv"], kv["lv"], shift_deg
-
-
-def _zero_path(tables: Tables, row: Row) -> Any:
-    clock = row.get("shift_degree", 0.0) / 30
-    key = "shifting_vector_group" if clock % 2 == 1 else "transformer_vector_group"
+def _connections(tables: Tables, row: Row) -> tuple[str, str]:
+    shift_deg = row.get("shift_degree", 0.0)
+    key = (
+        "shifting_vector_group" if windings.is_odd_clock(shift_deg) else "transformer_vector_group"
+    )
     group = row.get("vector_group") or tables.ledger.assume(key, row.name)
-    windings = re.fullmatch(r"(yn|y|d|zn|z)(yn|y|d|zn|z)\d{0,2}", group.strip().lower())
-    if not windings:
-        raise row.error("vector_group", f'"{group}" is not a group such as YNyn, Dyn5 or YNd')
-    hv, lv = windings.groups()
-    if hv == lv == "yn":
-        return "inverted" if clock % 4 == 2 else "through"
-    if hv == "zn" or (hv, lv) == ("yn", "d"):
-        return "hv"
-    return "lv" if lv == "zn" or (hv, lv) == ("d", "yn") else "none"
+    (hv, _), (lv, clock) = windings.parse_group(row, group, 2)
+    windings.check_clock(tables, row, (hv, lv), clock, shift_deg)
+    return hv, lv
+
+
+def _zero_sequence(
+    tables: Tables, row: Row, buses: tuple[Bus, Bus], leakage_ohm: complex, ratio: float
+) -> tuple[Any, complex]:
+    """The path and its LV ohms. Adds a multiport where there is more than one path."""
+    hv, lv = _connections(tables, row)
+    grounded = "hv" if hv.endswith("n") else "lv"
+    neutral_ohm = 3 * complex(row.not_negative("rn_ohm", 0.0), row.not_negative("xn_ohm", 0.0))
+    neutral_ohm *= tables.ohm_scale(row[f"{grounded}_bus"]) / (ratio**2 if grounded == "hv" else 1)
+    hv_share = row.not_negative("si0_hv_partial")
+    if hv_share is not None and hv_share > 1:
+        raise row.error("si0_hv_partial", f"must be from 0 to 1, not {hv_share}")
+
+    def core_ohm() -> complex:
+        percent = row.not_negative("mag0_percent") or tables.ledger.assume(
+            "transformer_mag0_percent", row.name
+        )
+        direction = complex(row.not_negative("mag0_rx", 0.0), 1)
+        return percent / 100 * abs(leakage_ohm) * direction / abs(direction)
+
+    def to_ground_ohm(side: str, own: str, other: str) -> complex:
+        """A zigzag cancels its own flux and a delta shorts it. Otherwise the core carries it."""
+        share = 1.0
+        if hv == "zn" and hv_share:
+            share = hv_share if side == "hv" else 1 - hv_share
+        z_ohm = share * leakage_ohm + (neutral_ohm if side == grounded else 0)
+        return z_ohm if own == "zn" or other == "d" else z_ohm + core_ohm()
+
+    sign = windings.zero_sign(row.get("shift_degree", 0.0))
+    if not hv.endswith("n") and not lv.endswith("n"):
+        return "none", leakage_ohm
+    if not lv.endswith("n"):
+        return "hv", to_ground_ohm("hv", hv, lv)
+    if not hv.endswith("n"):
+        return "lv", to_ground_ohm("lv", lv, hv)
+    if "zn" in (hv, lv):
+        matrix = np.diag([to_ground_ohm("hv", hv, lv), to_ground_ohm("lv", lv, hv)])
+    elif row.not_negative("mag0_percent"):
+        if hv_share is None:
+            hv_share = tables.ledger.assume("transformer_si0_hv_partial", row.name)
+        matrix = core_ohm() + (leakage_ohm + neutral_ohm) * np.diag([hv_share, 1 - hv_share])
+    else:
+        return "through" if sign == 1 else "inverted", leakage_ohm + neutral_ohm
+    loops = windings.passive_loops(tables, row.name, matrix, np.diag([sign / ratio, 1]))
+    names = tuple(bus.name for bus in buses)
+    tables.multiports.append(Multiport(name=row.name, buses=names, zero=loops))
+    return "none", leakage_ohm

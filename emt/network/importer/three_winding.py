@@ -1,0 +1,143 @@
+"""Three-winding transformers as coupled windings.
+
+One arm of the usual star is often negative, and as a branch of its own it would be unstable. The
+windings' impedance matrix is passive all the same, so the circuit is built from that.
+"""
+
+import numpy as np
+
+from emt.arrays import Complexes
+from emt.network.circuit import Multiport
+from emt.network.importer import windings
+from emt.network.importer.rows import Row
+from emt.network.importer.tables import Tables
+
+SIDES = "hv", "mv", "lv"
+# vk_hv is measured from HV to MV, vk_mv from MV to LV, and vk_lv from LV to HV.
+_PAIRS_TO_ARMS = np.array([[1, -1, 1], [1, 1, -1], [-1, 1, 1]]) / 2
+
+
+def read_three_winding(tables: Tables) -> None:
+    for row in tables.rows("trafo3w"):
+        fed = [k for k, side in enumerate(SIDES) if tables.is_fed(row, side)]
+        if fed:
+            _add_unit(tables, windings.at_tap_position(tables, row), fed)
+
+
+def _add_unit(tables: Tables, row: Row, fed: list[int]) -> None:
+    buses = [tables.buses[row[f"{SIDES[k]}_bus"]] for k in fed]
+    if len({bus.name for bus in buses}) < len(buses):
+        raise row.error("lv_bus", "two of its windings are on one bus")
+    if len(fed) < 3:
+        tables.ledger.remark("Energised with a winding open", row.name)
+    taps = _tap_factors(tables, row)
+    shifts_deg = [0.0, row.get("shift_mv_degree", 0.0), row.get("shift_lv_degree", 0.0)]
+    # Volts at the star, which is at the HV winding's rated voltage, per volt at each bus.
+    turns = np.array(
+        [
+            row["vn_hv_kv"] / row[f"vn_{side}_kv"] / tables.ohm_scale(row[f"{side}_bus"]) ** 0.5
+            for side in SIDES
+        ]
+    )
+    gains = turns * np.exp(1j * np.radians(shifts_deg)) / taps
+    zero_gains = abs(gains) * [windings.zero_sign(shift_deg) for shift_deg in shifts_deg]
+    pairs_pu = [windings.impedance_pu(row, f"vk_{s}_percent", f"vkr_{s}_percent") for s in SIDES]
+    zero_pairs_pu = [windings.zero_impedance_pu(tables, row, f"_{side}") for side in SIDES]
+    arm_scale = abs(taps) ** -2.0 if row.get("tap_at_star_point") else np.ones(3)
+    arms_ohm = _arms_ohm(row, pairs_pu, "vk") * arm_scale
+    zero_arms_ohm = _arms_ohm(row, zero_pairs_pu, "vk0") * arm_scale
+
+    positive = _positive_matrix(tables, row, arms_ohm, arm_scale, fed, gains)
+    zero = _zero_matrix(tables, row, zero_arms_ohm, fed, zero_gains, shifts_deg)
+    tables.multiports.append(
+        Multiport(
+            name=row.name,
+            buses=tuple(bus.name for bus in buses),
+            positive=windings.passive_loops(tables, row.name, *positive, buses) if positive else (),
+            zero=windings.passive_loops(tables, row.name, *zero) if zero else (),
+        )
+    )
+
+
+def _tap_factors(tables: Tables, row: Row) -> Complexes:
+    taps = np.array([windings.tap_factor(row, side) for side in SIDES], complex)
+    stepped = not row.get("tap_dependency_table") and (taps != 1).any()
+    if stepped and row.get("tap_at_star_point") and row.get("tap_step_degree") is None:
+        heading = "Star-point tap ignored, as pandapower does unless tap_step_degree is set"
+        tables.ledger.remark(heading, row.name)
+        return np.ones(3, complex)
+    return taps
+
+
+def _arms_ohm(row: Row, pairs_pu: list[complex], column: str) -> Complexes:
+    """The star's arms. Each pair's impedance is on the smaller of its two ratings."""
+    ratings_mva = np.array([row[f"sn_{side}_mva"] for side in SIDES])
+    pair_mva = np.minimum(ratings_mva, np.roll(ratings_mva, -1))
+    arms_ohm = _PAIRS_TO_ARMS @ (np.array(pairs_pu) * row["vn_hv_kv"] ** 2 / pair_mva)
+    if min(z.imag for z in pairs_pu) <= 0 or arms_ohm.imag @ np.roll(arms_ohm.imag, 1) <= 0:
+        raise row.error(
+            f"{column}_hv_percent",
+            f"no transformer has these three {column} values: on one base, the square root of "
+            "each reactance must be less than the sum of the other two's",
+        )
+    return arms_ohm
+
+
+def _positive_matrix(
+    tables: Tables,
+    row: Row,
+    arms_ohm: Complexes,
+    arm_scale: np.ndarray,
+    fed: list[int],
+    gains: Complexes,
+) -> tuple[Complexes, Complexes] | None:
+    """The impedance matrix and incidence of the fed windings, with the core."""
+    loss_side = row.get("loss_side", "hv")
+    at = SIDES.index(loss_side) if loss_side in SIDES else None
+    rating_mva = row[f"sn_{SIDES[at or 0]}_mva"]
+    core_s = windings.magnetising_pu(tables, row, rating_mva) * rating_mva / row["vn_hv_kv"] ** 2
+    if not core_s:
+        return _floating_star(arms_ohm[fed], np.diag(gains[fed]))
+    # The core hangs on the star, or on the middle of one arm, which the other windings then share.
+    matrix = np.diag(arms_ohm) + (1 if at is None else arm_scale[at]) / core_s
+    if at is not None:
+        others = np.arange(3) != at
+        matrix += arms_ohm[at] / 2 * np.outer(others, others)
+        matrix[at, at] -= arms_ohm[at] / 2
+    return matrix[np.ix_(fed, fed)], np.diag(gains[fed])
+
+
+def _zero_matrix(
+    tables: Tables,
+    row: Row,
+    arms_ohm: Complexes,
+    fed: list[int],
+    gains: Complexes,
+    shifts_deg: list[float],
+) -> tuple[Complexes, Complexes] | None:
+    """A grounded star joins its arm to its bus, and a delta joins its arm to ground."""
+    usual = "YN" + "".join("d" if windings.is_odd_clock(s) else "yn" for s in shifts_deg[1:])
+    group = row.get("vector_group") or tables.ledger.assume(
+        "three_winding_vector_group", row.name, usual
+    )
+    kinds, clocks = zip(*windings.parse_group(row, group, 3), strict=True)
+    if "zn" in kinds:
+        raise row.error("vector_group", "a grounded zigzag is modelled in two-winding units only")
+    for k in 1, 2:
+        windings.check_clock(tables, row, (kinds[0], kinds[k]), clocks[k], shifts_deg[k])
+    grounded = [k for k in fed if kinds[k] == "yn"]
+    deltas = [k for k in range(3) if kinds[k] == "d"]
+    incidence = np.diag(gains)[np.ix_(grounded, fed)]
+    if not grounded:
+        return None
+    if deltas:
+        matrix = np.diag(arms_ohm[grounded]) + 1 / sum(1 / arms_ohm[deltas])
+        return matrix, incidence
+    return _floating_star(arms_ohm[grounded], incidence)
+
+
+def _floating_star(arms_ohm: Complexes, incidence: Complexes) -> tuple[Complexes, Complexes] | None:
+    """Every other arm's current returns through the first."""
+    if len(arms_ohm) < 2:
+        return None
+    return np.diag(arms_ohm[1:]) + arms_ohm[0], incidence[1:] - incidence[0]
