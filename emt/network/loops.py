@@ -17,7 +17,9 @@ def uncouple(impedance_ohm: Complexes, incidence: Complexes) -> list[tuple[Compl
     reactance matrices both diagonal, so the loops are exact at every frequency if the branches
     are RL. Raises LinAlgError if the matrix is far from passive.
     """
-    mirrored = impedance_ohm.conj().T
+    mirrored: np.ndarray = impedance_ohm.conj().T
+    resistance: np.ndarray
+    reactance: np.ndarray
     resistance, reactance = (impedance_ohm + mirrored) / 2, (impedance_ohm - mirrored) / 2j
     if max(abs(resistance.imag).max(), abs(reactance.imag).max()) == 0:
         resistance, reactance = resistance.real, reactance.real

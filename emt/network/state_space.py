@@ -31,6 +31,8 @@ class StateSpace:
     """(2, states): the apparent voltage and current of the fault's loop."""
     H_phases: Floats
     """(6, states): va, vb, vc, ia, ib, ic at the relay, with the fault on."""
+    storage: Floats
+    """(states, states), farads and henries: the stored energy is x @ storage @ x / 2."""
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     relay_voltage: Integers
@@ -76,6 +78,7 @@ def state_space(
         B=to_phases @ drive,
         H=np.kron(np.eye(2), fault_loop(fault.fault_type)) @ observed,
         H_phases=observed,
+        storage=to_phases * after.storage @ to_phases.T,
         states=names,
         inputs=tuple(f"e[{s.name}].{phase}" for s in circuit.sources for phase in "abc"),
         relay_voltage=after.voltage_states(end.node),

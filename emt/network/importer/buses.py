@@ -45,7 +45,7 @@ def energised_buses(net: Any, names: dict[int, str], nominal_kv: float | None) -
     spare = {str(index) for index in names} - set(names.values())
     by_index = by_index and not any(name.isdigit() and name != str(k) for k, name in names.items())
 
-    buses = {}
+    buses: dict[int, Bus] = {}
     for group in nx.connected_components(graph.subgraph(live)):
         first, *others = sorted(group, key=lambda k: (str(net.bus["type"][k]) != "b", k))
         indices = [str(k) for k in (first, *others) if by_index and str(k) in spare]
