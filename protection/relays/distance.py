@@ -23,9 +23,11 @@ from protection.relays.protocol import Decision, Site
 
 _CUTOFF_HZ = 500.0
 _SMALLEST_POLARISING_PU = 0.02
-# With a source impedance ratio of 5, a fault at the reach leaves a sixth of the voltage.
-_WEAK_SOURCE_PU = 1 / 6
+# A source of twice the reach's impedance leaves a third of the voltage, for a fault at the reach.
+_WEAK_SOURCE_PU = 1 / 3
+_CVT_ERROR_PU = 0.1
 _CVT_DELAY_CYCLES = 1.5
+_SMOOTH_SHARE = 0.02
 
 
 class DistanceSettings(Schema):
@@ -119,16 +121,19 @@ class DistanceRelay(ABC):
         )
 
     def _past_cvt_transient(self, loops: Loops, picked_up: Flags) -> Flags:
-        reach = self._common.reach_pu
-        strong = reach * abs(loops.drop) > _WEAK_SOURCE_PU
-        lag = round(self._fourier.passes_per_cycle / 4)
+        """A CVT's transient can rival the little voltage that a weak source leaves."""
+        reach, voltage = self._common.reach_pu, abs(loops.voltage)
+        at_reach = reach * abs(loops.drop)
+        safe = np.maximum(at_reach, voltage) > _WEAK_SOURCE_PU
+        safe |= at_reach - voltage > _CVT_ERROR_PU
+        if safe[picked_up].all():
+            return safe
+        lag = round(self._fourier.passes_per_cycle / 8)
         with np.errstate(divide="ignore", invalid="ignore"):
             apparent = loops.voltage / loops.drop
         smooth = np.zeros_like(picked_up)
-        smooth[lag:] = abs(apparent[lag:] - apparent[:-lag]) < 0.1 * reach
-        settled = self._held(smooth, 0.25)
-        high = abs(loops.voltage) > 2 * _WEAK_SOURCE_PU
-        return strong | high | settled | self._held(picked_up, _CVT_DELAY_CYCLES)
+        smooth[lag:] = abs(apparent[lag:] - apparent[:-lag]) < _SMOOTH_SHARE * reach
+        return safe | self._held(smooth, 1 / 8) | self._held(picked_up, _CVT_DELAY_CYCLES)
 
     def _held(self, flags: Flags, cycles: float) -> Flags:
         """A pickup timer."""

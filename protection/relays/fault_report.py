@@ -22,7 +22,7 @@ def report(
     if not len(starts):
         window = tracked.signals[trip + 1 - cycle : trip + 1]
         return Decision(
-            trip, TYPES[selected], _locate(window, window, selected), direction="forward"
+            trip, TYPES[selected], _locate(window, window, selected, cycle), direction="forward"
         )
     start = int(starts[-1])
     # The first samples are left out: they ring most, and may still be from before the fault.
@@ -30,8 +30,8 @@ def report(
     change = tracked.since(start, first, trip)
     if trip - start < _FRESH_CYCLES * cycle:
         # While the Fourier window holds the inception, a balanced fault looks unbalanced in it.
-        selected = int(select_by_increments(change)[-1])
-    location = _locate(tracked.signals[first : trip + 1], change, selected)
+        selected = int(select_by_increments(change, cycle)[-1])
+    location = _locate(tracked.signals[first : trip + 1], change, selected, cycle)
     return Decision(trip, TYPES[selected], location, None, tracked.onset(start), "forward")
 
 
@@ -44,18 +44,31 @@ def _untripped(tracked: Tracked, cycle: int) -> Decision:
         return Decision(start_sample=tracked.onset(start))
     first = start + (last - start) // 4
     change = tracked.since(start, first, last)
-    selected = int(select_by_increments(change)[-1])
-    forward = np.vdot(at_mid_line(change), change[:, DROP]) < 0
+    selected = int(select_by_increments(change, cycle)[-1])
+    change_seen = _fundamental(change, cycle)
+    forward = np.vdot(at_mid_line(change_seen), change_seen[:, DROP]) < 0
+    location = _locate(tracked.signals[first : last + 1], change, selected, cycle)
     return Decision(
         fault_type=TYPES[selected],
-        location=_locate(tracked.signals[first : last + 1], change, selected) if forward else None,
+        location=location if forward else None,
         start_sample=tracked.onset(start),
         direction="forward" if forward else "reverse",
     )
 
 
-def _locate(signals: Floats, change: Floats, selected: int) -> float | None:
+def _fundamental(signals: Floats, cycle: int) -> Floats:
+    """A window's cosine and sine parts, tapered to shut out the line's ringing."""
+    count = len(signals)
+    turn = 2 * np.pi / cycle * np.arange(count)
+    taper = np.sin(np.pi * (np.arange(count) + 0.5) / count)
+    return (taper * np.array([np.cos(turn), np.sin(turn)]) @ signals.reshape(-1, 9)).reshape(
+        2, 3, 3
+    )
+
+
+def _locate(signals: Floats, change: Floats, selected: int, cycle: int) -> float | None:
     """Takagi's method on samples: v = m drop + R Δi, by least squares over the faulted loops."""
+    signals, change = _fundamental(signals, cycle), _fundamental(change, cycle)
     loops = LOOPS[:, RELEASED[selected]]
     current = change[:, CURRENT]
     if selected < 3:

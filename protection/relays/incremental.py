@@ -4,6 +4,7 @@ The principle is that of Schweitzer, Kasztenny, Guzmán, Skendzic and Mynam, "Sp
 protection: can we break free of phasor limitations?", 2015.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,11 @@ from protection.relays.phase_selection import RELEASED, TYPES, select_by_increme
 from protection.relays.protocol import Decision, Site
 
 _LIVE_PU = 0.7
-_REVERSE_PU = 0.3
+_WEAK_SOURCE_RATIO = 2.0
+_SURGE_IMPEDANCE_OHM = 275.0
+_RINGING_TRAVEL_TIMES = 2.0
+_HIGH_SET_PU = 0.4
+_REVERSE_PU = 0.1
 _LEAST_TORQUE_PU = 1e-4
 
 
@@ -41,9 +46,16 @@ class IncrementalSettings(Schema):
         ge=0,
         description="TD32's forward threshold over |Z1|: about 0.3 of the least source impedance.",
     )
-    cutoff_hz: float = Field(default=400.0, ge=150, description="Of the low-pass filter.")
-    security_cycles: float = Field(
-        default=1 / 64, ge=0, le=0.25, description="How long TD21 must stay picked up."
+    cutoff_hz: float = Field(default=300.0, ge=150, description="Of the low-pass filter.")
+    security_cycles: float | None = Field(
+        default=None,
+        ge=0,
+        le=0.25,
+        description="How long TD21 must stay picked up. Unset, the longer of 1/16 cycle and a "
+        "wave's round trip on the line.",
+    )
+    cvt_guard: bool = Field(
+        default=True, description="With a weak source, trip only in the first half cycle."
     )
 
 
@@ -56,6 +68,10 @@ class Incremental:
         self.settings = validate(self.Settings, settings, "incremental")
         self._cycle = site.samples_per_cycle
         self._replica = LineReplica(site, self.settings.cutoff_hz)
+        security_cycles = self.settings.security_cycles
+        if security_cycles is None:
+            security_cycles = min(max(1 / 16, _RINGING_TRAVEL_TIMES * _travel_cycles(site)), 0.25)
+        self._security = security_cycles * self._cycle
 
     def decide(self, voltage_v: Floats, current_a: Floats) -> Decision:
         signals = self._replica.signals(voltage_v, current_a)
@@ -73,7 +89,7 @@ class Incremental:
         onset = tracked.onset(start)
         window = slice(start, onset + int(tracked.period[start]) - 2)
         change = tracked.signals[window] - tracked.earlier[window]
-        types = select_by_increments(change)
+        types = select_by_increments(change, self._cycle)
         released = RELEASED[types]
         voltage, drop = change[:, VOLTAGE] @ LOOPS, change[:, DROP] @ LOOPS
 
@@ -83,24 +99,36 @@ class Incremental:
         least = _LEAST_TORQUE_PU * elapsed
         forward = released & (torque > self.settings.forward_pu * energy + least)
         reverse = released & (torque < -_REVERSE_PU * energy - least)
-        overcurrent = energy > self.settings.pickup_pu**2 / 2 * elapsed
-
-        operating = voltage - self.settings.reach_pu * drop
-        picked_up = forward & overcurrent & self._beyond_restraint(tracked, start, operating)
-        last_down = np.maximum.accumulate(np.where(picked_up, 0, elapsed), axis=0)
-        held = elapsed - last_down > round(self.settings.security_cycles * self._cycle)
-        if held.any():
-            row = int(held.any(axis=1).argmax())
-            return Decision(start + row, TYPES[types[row]], direction="forward")
-
-        if forward[-1].any() == reverse[-1].any():
+        # TD32's first answer stands: later, a long line's ringing can turn the torque round.
+        answers = np.flatnonzero(forward.any(axis=1) != reverse.any(axis=1))
+        if not len(answers):
             return Decision()
-        return Decision(
-            fault_type=TYPES[types[-1]], direction="forward" if forward[-1].any() else "reverse"
-        )
+        if reverse[answers[0]].any():
+            return Decision(fault_type=TYPES[types[-1]], direction="reverse")
 
-    def _beyond_restraint(self, tracked: Tracked, start: int, operating: Floats) -> Flags:
-        """TD21: has the voltage at the reach point changed by more than a fault there could do?"""
+        overcurrent = energy > self.settings.pickup_pu**2 / 2 * elapsed
+        excess = self._excess(tracked, start, voltage - self.settings.reach_pu * drop)
+        trusted = forward & overcurrent
+        if self.settings.cvt_guard:
+            # A CVT lags at first, which is safe. Later it overshoots the voltage's collapse.
+            strong = np.cumsum(voltage**2, axis=0) < _WEAK_SOURCE_RATIO**2 * energy
+            trusted &= strong | (elapsed <= self._cycle / 2)
+        operated = (trusted & self._outlasts_ringing(excess)).any(axis=1)
+        operated[: answers[0]] = False
+        if not operated.any():
+            return Decision(fault_type=TYPES[types[-1]], direction="forward")
+        row = int(operated.argmax())
+        return Decision(start + row, TYPES[types[row]], direction="forward")
+
+    def _outlasts_ringing(self, excess: Floats) -> Flags:
+        """The replica knows no travelling waves, and their overshoot is brief and bounded."""
+        picked_up = excess > 0
+        runs = np.cumsum([picked_up, np.where(picked_up, excess, 0)], axis=1)
+        samples, area = runs - np.maximum.accumulate(np.where(picked_up, 0, runs), axis=1)
+        return (samples > self._security + 0.5) | (area > _HIGH_SET_PU * (self._security + 1))
+
+    def _excess(self, tracked: Tracked, start: int, operating: Floats) -> Floats:
+        """TD21: how much more the reach point's voltage has changed than a fault there could do."""
         quarter = round(tracked.period[start] / 4)
         earlier = tracked.earlier[start - quarter : start + len(operating)]
         at_reach = (earlier[:, VOLTAGE] - self.settings.reach_pu * earlier[:, DROP]) @ LOOPS
@@ -109,4 +137,11 @@ class Incremental:
         # A bolted fault takes away sin θ. Through resistance it takes cos φ sin(θ + φ), and over
         # all φ that is at most (1 + sin θ) / 2.
         restraint = (1 + self.settings.margin_pu) * (abs(before) + peak) / 2
-        return (-np.sign(before) * operating > restraint) & (peak > _LIVE_PU)
+        return np.where(peak > _LIVE_PU, -np.sign(before) * operating - restraint, -1)
+
+
+def _travel_cycles(site: Site) -> float:
+    """How long a wave takes along the line. Without its capacitance, take it to be overhead."""
+    reactance_ohm = site.z1_ohm.imag
+    length_rad = math.sqrt(reactance_ohm * site.omega_rad_s * site.c1_f)
+    return (length_rad or reactance_ohm / _SURGE_IMPEDANCE_OHM) / (2 * math.pi)

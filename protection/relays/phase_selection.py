@@ -23,6 +23,7 @@ RELEASED = np.array(
 _SMALLEST_UNBALANCE_PU = 0.01
 _UNBALANCE_SHARE = 0.25
 _GROUND_SHARE = 0.1
+_ALONE_SHARE = 0.1
 _STANDING_REFERENCE = 0.05 * np.exp(1j * math.radians(30))
 
 
@@ -54,7 +55,7 @@ def select_by_phasors(sequences: Complexes, remembered_positive: Complexes) -> I
     return np.where(grounded, with_ground, without)
 
 
-def select_by_increments(change: Floats) -> Integers:
+def select_by_increments(change: Floats, samples_per_cycle: float) -> Integers:
     """Compare the loops' energies so far. `change` is (samples, signal, phase) from a start on."""
     voltage = at_mid_line(change)
     zero = voltage.mean(axis=1, keepdims=True)
@@ -63,10 +64,13 @@ def select_by_increments(change: Floats) -> Integers:
     largest = between.max(axis=1)
     grounded = np.cumsum(zero**2) > _GROUND_SHARE**2 / 4 * largest
     # One phase's fault leaves the loop of the other two alone; theirs leaves that phase alone.
+    # A short window shows little of a second loop, so "alone" is strict at first.
+    half_cycles = np.arange(len(change)) / (samples_per_cycle / 2)
+    alone = (_ALONE_SHARE * half_cycles**2).clip(_ALONE_SHARE / 20, _ALONE_SHARE) * largest
     one = ONE_PHASE + between.argmin(axis=1)
     two = along.argmin(axis=1)
     return np.where(
         grounded,
-        np.where(between.min(axis=1) < 0.01 * largest, one, TWO_TO_GROUND + two),
-        np.where(along.min(axis=1) < 0.01 * largest, TWO_PHASES + two, THREE_PHASES),
+        np.where(between.min(axis=1) < alone, one, TWO_TO_GROUND + two),
+        np.where(along.min(axis=1) < alone, TWO_PHASES + two, THREE_PHASES),
     )
