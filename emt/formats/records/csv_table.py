@@ -39,6 +39,13 @@ def parse_table(text: list[str], path: Path, notes: list[str]) -> Table:
 
     opening = _cells(lines[first][1], separator)
     width = len(opening)
+    for (number, line), cells in zip(lines, headings, strict=False):
+        # Passing it off as a heading would lose it, and every sample above it.
+        if len(cells) == width and is_number(cells[0]) and not line.startswith(("#", "%")):
+            raise InputError(
+                f"{path}, line {number}: starts like a sample, but it or the next line has text "
+                "or empty cells where numbers belong."
+            )
     check_size(len(body), width, path)
     with blame(path):
         mark = decimal_mark(cell for _, cells in rows() for cell in cells)

@@ -131,7 +131,9 @@ def _prepare(record: Record, columns: list[int], rows: slice) -> ThreePhase:
     if np.abs(skews_s).max() > 0.005:
         raise InputError(f"a skew of {np.abs(skews_s).max():.3g} s is too long to be true.")
     time_s, signals, delay_s = resample(record.time_s[rows], raw, skews_s)
-    rate_hz = float(f"{(len(time_s) - 1) / (time_s[-1] - time_s[0]):.10g}")
+    rate_hz = float((len(time_s) - 1) / (time_s[-1] - time_s[0]))
+    if abs(round(rate_hz) / rate_hz - 1) * len(time_s) < 0.01:  # only the times' rounding differs
+        rate_hz = float(round(rate_hz))
     notes = []
     if delay_s:
         notes.append(

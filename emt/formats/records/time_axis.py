@@ -23,18 +23,21 @@ def unrounded(time_s: Floats, resolution_s: float) -> Floats:
     return even_s - even_s[0] + time_s[0]
 
 
-def is_regular(steps_s: Floats) -> bool:
-    """Whether a clock set the steps. A variable-step solver changes them all the time."""
-    return len(steps_s) < 2 or np.mean(np.abs(np.diff(steps_s)) < 0.05 * steps_s[1:]) >= 0.8
-
-
 def gaps(time_s: Floats) -> Flags:
     """For each step, whether samples are missing in it."""
     steps_s = np.diff(time_s)
     if len(steps_s) < 3:
         return np.zeros(len(steps_s), bool)
-    nearby_s = np.median(sliding_window_view(np.pad(steps_s, 2, "reflect"), 5), axis=1)
-    return (steps_s > 1.5 * nearby_s) & is_regular(steps_s)
+    return (steps_s > 1.5 * _nearby(steps_s)) & _is_clocked(steps_s)
+
+
+def _nearby(steps_s: Floats) -> Floats:
+    return np.median(sliding_window_view(np.pad(steps_s, 2, "reflect"), 5), axis=1)
+
+
+def _is_clocked(steps_s: Floats) -> bool:
+    """Whether most steps are like their neighbours, unlike those of a variable-step solver."""
+    return bool(np.mean(np.abs(steps_s / _nearby(steps_s) - 1) < 0.05) >= 0.7)
 
 
 def resample(time_s: Floats, values: Floats, skews_s: Floats) -> tuple[Floats, Floats, float]:
@@ -49,7 +52,7 @@ def resample(time_s: Floats, values: Floats, skews_s: Floats) -> tuple[Floats, F
     if np.abs(time_s - even_s).max() <= 1e-3 * step_s:
         if np.ptp(skews_s) == 0:
             return even_s + skews_s[0], values, 0.0
-    elif is_regular(steps_s):
+    elif _is_clocked(steps_s):
         step_s = max(float(np.median(steps_s)), step_s / 20)
     first_s, last_s = time_s[_STENCIL - 1] + skews_s.min(), time_s[-1] + skews_s.min()
     instants_s = first_s + step_s * np.arange(int((last_s - first_s) / step_s + 1e-6) + 1)
@@ -70,7 +73,7 @@ def _weights(offsets_s: Floats) -> Floats:
     weights = np.ones_like(offsets_s)
     for j, m in np.argwhere(~np.eye(_STENCIL, dtype=bool)):
         weights[:, j] *= offsets_s[:, m] / (offsets_s[:, m] - offsets_s[:, j])
-    bunched = ~(np.abs(weights).sum(axis=1) < 4)
+    bunched = ~(np.abs(weights).sum(axis=1) < 10)
     before_s, after_s = offsets_s[bunched, -2:].T
     share = after_s / (after_s - before_s)
     weights[bunched] = np.column_stack([0 * share, 0 * share, share, 1 - share])
