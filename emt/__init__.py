@@ -8,10 +8,14 @@ if TYPE_CHECKING:
     from emt.campaign.single import simulate
     from emt.campaign.sweep import SweepSummary, sweep
     from emt.errors import InputError, SimulationError
+    from emt.formats.data_card import data_card
     from emt.formats.dataset import Dataset, open_dataset
+    from emt.formats.export import ExportSummary, export
     from emt.formats.records.reader import is_record, read_record
     from emt.formats.records.record import Record
     from emt.formats.records.three_phase import ThreePhase, three_phase
+    from emt.formats.splits import Split
+    from emt.formats.windows import Windows
     from emt.info import describe
     from emt.network.cases import load_case
     from emt.network.circuit import Circuit
@@ -23,14 +27,19 @@ __all__ = [
     "FAULT_TYPES",
     "Circuit",
     "Dataset",
+    "ExportSummary",
     "InputError",
     "Record",
     "SimulationError",
+    "Split",
     "StateSpace",
     "SweepSummary",
     "ThreePhase",
     "Topology",
+    "Windows",
+    "data_card",
     "describe",
+    "export",
     "is_record",
     "load_case",
     "open_dataset",
@@ -47,10 +56,14 @@ __getattr__ = lazy_exports(
         "campaign.single": ["simulate"],
         "campaign.sweep": ["SweepSummary", "sweep"],
         "errors": ["InputError", "SimulationError"],
+        "formats.data_card": ["data_card"],
         "formats.dataset": ["Dataset", "open_dataset"],
+        "formats.export": ["ExportSummary", "export"],
         "formats.records.reader": ["is_record", "read_record"],
         "formats.records.record": ["Record"],
         "formats.records.three_phase": ["ThreePhase", "three_phase"],
+        "formats.splits": ["Split"],
+        "formats.windows": ["Windows"],
         "info": ["describe"],
         "network.cases": ["load_case"],
         "network.circuit": ["Circuit"],

@@ -10,6 +10,7 @@ from emt.builtin_files import builtin_campaigns
 from emt.campaign.plan import Plan, plan_campaign
 from emt.errors import InputError
 from emt.formats.dataset import Dataset, open_dataset
+from emt.formats.output import refuse_unfinished
 from emt.formats.records.channel_sets import phase_sets, set_name
 from emt.formats.records.reader import is_record, read_record
 from emt.formats.records.record import Record
@@ -25,6 +26,7 @@ _LABEL_ROWS = 100_000
 def describe(case_or_file: str | Path, *, encoding: str | None = None) -> dict[str, Any]:
     """A summary that JSON can hold. Its `kind` says what the argument turned out to be."""
     path = Path(case_or_file)
+    refuse_unfinished(path)
     suffix = path.suffix.lower()
     if is_record(path):
         return _record(read_record(path, encoding=encoding))
@@ -69,6 +71,11 @@ def _circuit(circuit: Circuit) -> dict[str, Any]:
                 "limiter": source.inverter and source.inverter.limiter,
             }
             for source in circuit.sources
+        ],
+        "instruments": [
+            {"instrument": kind, "key": key, "value": value}
+            for kind, settings in circuit.instruments.model_dump(exclude_none=True).items()
+            for key, value in settings.items()
         ],
         "assumptions": [assumption.model_dump(mode="json") for assumption in circuit.assumptions],
     }

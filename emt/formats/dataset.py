@@ -1,7 +1,7 @@
 """Reading a dataset."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -12,15 +12,25 @@ import h5py
 import numpy as np
 
 from emt.arrays import Floats, Samples
-from emt.errors import InputError
+from emt.errors import InputError, blame
 from emt.formats.layout import FORMAT_VERSION, group_name
+from emt.formats.output import refuse_unfinished
+from emt.formats.selection import matching, parse_conditions
+from emt.formats.splits import DEFAULT_SEED, DEFAULT_SHARES, Split, split_records
 from emt.network.circuit import Circuit
+from emt.network.topology import Topology
 from emt.userfiles import listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from emt.formats.windows import Windows
+
+    Records = Sequence[int] | np.ndarray | pd.Index | pd.Series | pd.DataFrame
+
 Rows = int | slice
+
+_PLACE_LABELS = ("zone", "direction", "distance_pu")
 
 
 class Dataset:
@@ -28,6 +38,7 @@ class Dataset:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        refuse_unfinished(path)
         if not path.is_file():
             raise InputError(f"{path}: there is no such file.")
         with self._open() as file:
@@ -44,6 +55,7 @@ class Dataset:
             self.source_buses = tuple(map(unquote, file.get("sources", ())))
             self.samples = len(file["time"])
             self.records = len(file["labels/event"])
+            self.compressed = any(group["v"].compression for group in file["terminals"].values())
             self.circuit = Circuit.model_validate_json(file["circuit"][()])
             self.campaign: dict[str, Any] = json.loads(file["campaign"][()])
             self.versions: dict[str, str] = json.loads(file["versions"][()])
@@ -68,21 +80,77 @@ class Dataset:
 
     def read_label_columns(self, rows: slice) -> dict[str, np.ndarray]:
         with self._open() as file:
-            return {
-                name: (column.asstr() if h5py.check_string_dtype(column.dtype) else column)[rows]
-                for name, column in file["labels"].items()
-            }
+            return {name: _read(column, rows) for name, column in file["labels"].items()}
+
+    def labels_at(self, terminal: str) -> "pd.DataFrame":
+        """The labels, with each fault's zone, direction and distance_pu from one terminal."""
+        with self._terminal(terminal) as group:
+            places = {name: _read(group[name], slice(None)) for name in _PLACE_LABELS}
+        return self.labels.assign(terminal=terminal, **places)
+
+    def select(
+        self, *conditions: str, terminal: str | Sequence[str] | None = None, **equal: Any
+    ) -> "pd.DataFrame":
+        """The labels of the records that meet every condition, by record number.
+
+        As in `select("resistance_ohm<=10", fault_type=["ag", "bg"], split="train")`. With
+        terminals, there is a row for each, with its zone, direction and distance_pu.
+        """
+        import pandas as pd
+
+        parsed = parse_conditions(conditions, equal)
+        placed = [name for name, *_ in parsed if name in (*_PLACE_LABELS, "terminal")]
+        if placed and terminal is None and len(self.terminals) > 1:
+            raise InputError(
+                f"{self.path}, {placed[0]}: depends on the terminal. "
+                f"Give terminal= one of: {listing(self.terminals)}."
+            )
+        labels = self.labels
+        if placed or terminal is not None:
+            labels = pd.concat(map(self.labels_at, self._named(terminal)))
+        labels = labels.assign(split=self._default_parts[labels.index])
+        with blame(self.path):
+            return labels[matching(labels, parsed)].sort_index(kind="stable")
+
+    def split(self, seed: int = DEFAULT_SEED, shares: Sequence[float] = DEFAULT_SHARES) -> Split:
+        """Train, validation and test records. Failed records are in none.
+
+        Records of the same fault stay together, whatever their angle, noise, plant or block.
+        """
+        return split_records(self.labels, Topology(self.circuit), seed, shares)
+
+    def windows(
+        self,
+        records: "Records | None" = None,
+        terminal: str | Sequence[str] | None = None,
+        *,
+        cycles_before: float = 1.0,
+        cycles_after: float = 1.0,
+        target: str | None = None,
+        per_unit: bool = False,
+    ) -> "Windows":
+        """Lazy windows around inception, by default of all records at all terminals.
+
+        `records` holds their numbers, or is what `select` returned. Failed ones are left out.
+        """
+        from emt.formats.windows import Windows
+
+        terminals = None if terminal is None else self._named(terminal)
+        return Windows(self, records, terminals, (cycles_before, cycles_after), target, per_unit)
 
     def waveforms(self, terminal: str, rows: Rows = slice(None)) -> tuple[Samples, Samples]:
         """Volts and amperes, (samples, 3) for one record or (records, samples, 3) for a slice."""
-        if terminal not in self.terminals:
-            raise InputError(
-                f'{self.path}: terminal "{terminal}" was not recorded. '
-                f"Terminals: {listing(self.terminals)}."
-            )
-        with self._open() as file:
-            group = file["terminals"][group_name(terminal)]
+        with self._terminal(terminal) as group:
             return group["v"][rows], group["i"][rows]
+
+    def each_waveform(
+        self, terminal: str, records: Iterable[int]
+    ) -> Iterator[tuple[Samples, Samples]]:
+        """The waveforms of one record after another, with the file opened just once."""
+        with self._terminal(terminal) as group:
+            voltages, currents = group["v"], group["i"]
+            for record in records:
+                yield voltages[record], currents[record]
 
     def source_current_pu(self, bus: str, rows: Rows = slice(None)) -> Samples:
         if bus not in self.source_buses:
@@ -92,6 +160,26 @@ class Dataset:
             )
         with self._open() as file:
             return file["sources"][group_name(bus)]["current_pu"][rows]
+
+    @cached_property
+    def _default_parts(self) -> np.ndarray:
+        parts = np.full(self.records, "", object)
+        for name, records in self.split()._asdict().items():
+            parts[records] = name
+        return parts
+
+    def _named(self, terminal: str | Sequence[str] | None) -> Sequence[str]:
+        return [terminal] if isinstance(terminal, str) else terminal or self.terminals
+
+    @contextmanager
+    def _terminal(self, name: str) -> Iterator[h5py.Group]:
+        if name not in self.terminals:
+            raise InputError(
+                f'{self.path}: terminal "{name}" was not recorded. '
+                f"Terminals: {listing(self.terminals)}."
+            )
+        with self._open() as file:
+            yield file["terminals"][group_name(name)]
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:
@@ -105,6 +193,10 @@ class Dataset:
                 raise InputError(f"{self.path}: not a dataset: it is not an HDF5 file.") from None
             cause = str(error).splitlines()[0]
             raise InputError(f"{self.path}: a damaged dataset: {cause}") from None
+
+
+def _read(column: h5py.Dataset, rows: slice) -> np.ndarray:
+    return (column.asstr() if h5py.check_string_dtype(column.dtype) else column)[rows]
 
 
 def open_dataset(path: str | Path) -> Dataset:
