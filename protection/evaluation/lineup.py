@@ -67,7 +67,7 @@ def line_up(
     entrants: dict[str, Entrant] = {}
     for item in asked:
         choice = item if isinstance(item, RelayChoice) else RelayChoice(item)
-        name = choice.name or _name(choice.relay, tables)
+        name = _name(choice.relay, tables) if choice.name is None else choice.name
         if name in entrants:
             raise InputError(
                 f'--relay: "{name}" is given twice. Name one of them otherwise, as OTHER={name}.'

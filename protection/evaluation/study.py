@@ -55,7 +55,9 @@ def study(
     bench = set_up(plan.circuit, header.sample_rate_hz, header.terminals, terminals, entrants)
 
     if not reuse:
-        sweep(plan, data, workers=workers, force=force, progress=sweep_progress)
+        sweep(
+            plan, data, workers=workers, scheduler=scheduler, force=force, progress=sweep_progress
+        )
     # If the replay is interrupted, results of other data must not pass for a finished study.
     for path in decisions, page:
         path.unlink(missing_ok=True)
