@@ -45,3 +45,9 @@ class FaultPointVoltage:
     def at(self, location: float, voltage_v: Floats, current_a: Floats) -> Floats:
         """(samples - 2, 3): v_F without the first and last sample."""
         return self.terms(voltage_v, current_a) @ self.weights(location).T
+
+    def error_v(self, location: float, voltage_error_v: float, current_error_a: float) -> float:
+        """A bound on the error of v_F in each phase, from bounds on the error of each sample."""
+        pulses = np.eye(18).reshape(18, 3, 6) * np.repeat([voltage_error_v, current_error_a], 3)
+        effects_v = np.vstack([self.at(location, p[:, :3], p[:, 3:]) for p in pulses])
+        return float(abs(effects_v).sum(axis=0).max())

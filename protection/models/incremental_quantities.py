@@ -36,6 +36,8 @@ class Delay:
             }
         self.first_sample = max(self._weights)
         """The first sample that has a past to compare with."""
+        self.error_gain = sum(map(abs, self._weights.values()))
+        """The largest error of a delayed sample, if each sample is off by at most 1."""
 
     def earlier(self, signals: Floats) -> Floats:
         """q(t - pδ)"""

@@ -1,13 +1,15 @@
 """Reduced-order models whose only states are the relay's observation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from emt.arrays import Floats
-from protection.models.incremental_model import IncrementalModel
+from protection.models.incremental_network import IncrementalModel
 
+Reduction = Literal["singular_perturbation", "moment_matching"]
 Completion = Literal["physical", "orthogonal"]
 
 # Stands for the paper's small added resistance: lossless loops and floating nodes get a decay.
@@ -47,3 +49,26 @@ def singular_perturbation(
     scale = abs(held).max(axis=1, keepdims=True)
     reduced = driven[y] - gamma[y, w] @ np.linalg.solve(held / scale, driven[w] / scale)
     return ReducedModel(*np.split(reduced, [count, count + 3], axis=1))
+
+
+def moment_matching(model: IncrementalModel) -> ReducedModel:
+    """Keep the shapes that the states take in a steady fault at the system frequency.
+
+    The reduced model's response to v_F then equals the full one's at that frequency. The
+    projection is orthogonal in stored energy, which keeps the reduced model stable.
+    """
+    size = len(model.A)
+    injected = np.zeros((size, len(model.psi)))
+    injected[model.fault_voltage] = model.psi.T
+    shapes = np.linalg.solve(1j * model.omega_rad_s * np.eye(size) - model.A, injected)
+    basis = np.hstack([shapes.real, shapes.imag])
+    basis = np.linalg.solve((model.H @ basis).T, basis.T).T  # now H @ basis = I, so the state is y
+    weighted = basis.T @ model.storage
+    project = np.linalg.solve(weighted @ basis, weighted)
+    return ReducedModel(project @ model.A @ basis, project @ model.A_hat, project @ model.B)
+
+
+REDUCTIONS: dict[Reduction, Callable[[IncrementalModel], ReducedModel]] = {
+    "singular_perturbation": singular_perturbation,
+    "moment_matching": moment_matching,
+}

@@ -1,16 +1,22 @@
 """The settings of the paper's three tests."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from emt.network.faults import FAULT_TYPES, parse_fault_type
 from emt.userfiles import Schema
-from protection.models.incremental_model import IncrementalModel, incremental_model
+from protection.models.incremental_network import IncrementalModel, Observation, incremental_model
+from protection.models.reduction import Reduction
 from protection.relays.protocol import Site
 
 _PAPERS_RESISTANCE_OHM = 10.0
 _RESISTANCE_PER_Z1 = 3.0
+
+_OBSERVATION = "The fault loop's voltage and current (loop), or all six signals (phases)."
+_DRIFT = "Λ: how far each source's EMF may drift, as a share of its peak."
+_LOCAL_DRIFT = "Λ for an inverter at the relay's bus, if larger: its limiter moves its EMF."
+_NOISE = "A bound on the error of each sample."
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Point = Annotated[list[Share], Field(min_length=2, max_length=2)]
@@ -36,6 +42,10 @@ class PaperSettings(Schema):
     delay_cycles: int = Field(
         default=1, ge=1, le=100, description="p: the delay of the incremental quantities."
     )
+    observation: Observation = Field(default="loop", description=_OBSERVATION)
+    drift_pu: float = Field(default=0.0, ge=0, le=2, description=_DRIFT)
+    local_inverter_drift_pu: float = Field(default=0.0, ge=0, le=10, description=_LOCAL_DRIFT)
+    noise_pu: float = Field(default=0.0, ge=0, le=1, description=_NOISE)
     ideal_remote_inverters: bool = Field(
         default=False, description="Model inverters at other buses as ideal voltage sources."
     )
@@ -53,19 +63,13 @@ class PaperSettings(Schema):
         location, share = (min(max(m, self.nu), 1 - self.nu) for m in point)
         return location, share * self.resistance_ohm(site)
 
-    def model(
-        self,
-        site: Site,
-        fault_type: str,
-        point: list[float],
-        observation: Literal["loop", "phases"],
-    ) -> IncrementalModel:
+    def model(self, site: Site, fault_type: str, point: list[float]) -> IncrementalModel:
         return incremental_model(
             site.network(),
             site.terminal,
             fault_type,
             *self.fault_at(site, point),
-            observation=observation,
+            observation=self.observation,
             ideal_remote_inverters=self.ideal_remote_inverters,
         )
 
@@ -76,14 +80,57 @@ class ReducedSettings(PaperSettings):
         min_length=1,
         description="The points m, each [location, resistance / R_F]. By default the four corners.",
     )
+    reduction: Reduction = Field(
+        default="singular_perturbation", description="The paper's reduction, or moment_matching."
+    )
     consecutive: int | None = Field(
         default=None,
         ge=1,
-        description="N: samples in a row that must pass. By default 3 in 256 a cycle, at least 2.",
+        description="N: samples in a row that must pass. By default 1/85 cycle, and at least 2.",
     )
     detector: bool = Field(
         default=True, description="Test only after a disturbance. Off gives the paper's bare test."
     )
     window_cycles: float = Field(
-        default=2.0, gt=0, description="How long the test runs after the detector picks up."
+        default=2.0, gt=0, le=1e6, description="How long the test runs after the detector picks up."
+    )
+
+    @model_validator(mode="after")
+    def _can_pass(self) -> Self:
+        signals = 2 if self.observation == "loop" else 6
+        widened = self.drift_pu or self.local_inverter_drift_pu or self.noise_pu
+        if len(self.points) <= signals and not widened:
+            raise ValueError(
+                f"the hull of {len(self.points)} points has no inside in {signals} dimensions, "
+                "so the relay could not trip: give noise_pu, drift_pu or more points"
+            )
+        return self
+
+
+class EstimatorSettings(PaperSettings):
+    observation: Observation = Field(default="phases", description=_OBSERVATION)
+    drift_pu: float = Field(default=0.02, ge=0, le=2, description=_DRIFT)
+    local_inverter_drift_pu: float = Field(default=2.0, ge=0, le=10, description=_LOCAL_DRIFT)
+    noise_pu: float = Field(default=0.0015, gt=0, le=1, description=_NOISE)
+    initial_pu: float = Field(
+        default=0.01, ge=0, le=2, description="X0: each state's bound, as a share of its peak."
+    )
+    model_error: float = Field(
+        default=0.1,
+        ge=0,
+        le=1,
+        description="Widens the noise bound by this share of the largest increment so far.",
+    )
+    points: list[Point] | None = Field(
+        default=None,
+        min_length=1,
+        description="The grid of m, each [location, resistance / R_F]. By default fit to the line.",
+    )
+    step_samples: int | None = Field(
+        default=None,
+        ge=1,
+        description="Samples averaged into one measurement. By default 1/16 cycle.",
+    )
+    consecutive: int = Field(
+        default=4, ge=1, description="N: measurements that the estimate must survive."
     )

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emt.arrays import Flags, Floats
-from emt.network.faults import unit_conductance
+from emt.errors import InputError
+from emt.network.faults import parse_fault_type, unit_conductance
 from emt.userfiles import validate
 from protection.models.fault_point import FaultPointVoltage
 from protection.models.incremental_quantities import Delay
-from protection.models.reduction import ReducedModel, singular_perturbation
+from protection.models.reduction import REDUCTIONS, ReducedModel
+from protection.models.uncertainty import drift_set
 from protection.relays.disturbance import DisturbanceDetector
 from protection.relays.paper_settings import ReducedSettings
 from protection.relays.protocol import Decision, Site
-from protection.sets.planar import origin_in_planar_hulls
+from protection.sets import MovingHull, Zonotope
 
 
 class StepError(NamedTuple):
@@ -27,6 +29,17 @@ class StepError(NamedTuple):
     drift: Floats
 
 
+class _Hypothesis(NamedTuple):
+    """One fault type's models at all the points m."""
+
+    weights: Floats
+    """(30, points, signals): from what is known at a sample to each model's error, in pu."""
+    hull: MovingHull
+
+    def errors(self, known: Floats) -> Floats:
+        return np.tensordot(known, self.weights, axes=1)
+
+
 class ReducedTest(ABC):
     Settings = ReducedSettings
 
@@ -37,66 +50,104 @@ class ReducedTest(ABC):
         self._delay = Delay(site.samples_per_cycle, chosen.delay_cycles)
         self._detector = DisturbanceDetector(site, chosen.pickup_pu)
         self._fault_point = FaultPointVoltage(site)
-        self._weights = [
-            np.vstack([self._error_weights(name, point) for point in chosen.points])
-            for name in chosen.types
-        ]
+        # v_F takes one earlier sample for its derivatives, and a step takes one more.
+        self._first_sample = self._delay.first_sample + 2
+        self._hypotheses = {name: self._hypothesis(name) for name in chosen.types}
 
     @abstractmethod
     def step_error(self, model: ReducedModel) -> StepError: ...
 
     def decide(self, voltage_v: Floats, current_a: Floats) -> Decision:
         signals = np.hstack([voltage_v, current_a], dtype=float)
-        change, earlier = self._delay.incremental(signals), self._delay
-        windows: list[tuple[int | None, int, int]] = [(None, 0, len(signals))]
+        change = self._delay.incremental(signals)
+        windows: list[tuple[int | None, int, int]] = [(None, self._first_sample, len(signals))]
         if self.settings.detector:
             length = round(self.settings.window_cycles * self.site.samples_per_cycle)
-            found = self._detector.all(change[:, :3], change[:, 3:], earlier.first_sample)
-            windows = [(start, pickup, pickup + length) for start, pickup in found]
+            found = self._detector.all(change[:, :3], change[:, 3:], self._delay.first_sample)
+            windows = [(start, at, min(at + length, len(signals))) for start, at in found]
         for start, begin, end in windows:
-            begin, end = max(begin, earlier.first_sample + 2), min(end, len(signals))
             if end - begin < self.consecutive:
                 continue
-            held = _held(self._passes(self._known(signals, change, begin, end)), self.consecutive)
-            if held.any():
-                row = int(held.any(axis=0).argmax())
-                names = [n for n, ok in zip(self.settings.types, held[:, row], strict=True) if ok]
-                trip = begin + row + self.consecutive - 1
-                name = _likeliest(names, change[begin : trip + 1, 3:])
-                return Decision(trip, name, start_sample=start)
+            passes = self._passes(self._known(signals, begin, end))
+            first_rows = {name: _first_run(row, self.consecutive) for name, row in passes.items()}
+            if (row := min(first_rows.values())) < end - begin:
+                names = [name for name, first in first_rows.items() if first == row]
+                name = _likeliest(names, change[begin : begin + row + 1, 3:])
+                return Decision(begin + row, name, start_sample=start)
         return Decision(start_sample=windows[0][0] if windows else None)
 
-    def _known(self, signals: Floats, change: Floats, begin: int, end: int) -> Floats:
+    def passes(self, voltage_v: Floats, current_a: Floats) -> dict[str, Flags]:
+        """For each fault type, whether each sample passes the bare test, before N is applied."""
+        signals = np.hstack([voltage_v, current_a], dtype=float)
+        first = self._first_sample
+        if len(signals) <= first:
+            return {name: np.zeros(len(signals), bool) for name in self._hypotheses}
+        passes = self._passes(self._known(signals, first, len(signals)))
+        return {name: np.pad(row, (first, 0)) for name, row in passes.items()}
+
+    def error_set(
+        self, voltage_v: Floats, current_a: Floats, fault_type: str, sample: int
+    ) -> Floats:
+        """The corners of the planar set that is tested for the origin: voltage, current, in pu.
+
+        For `instantaneous` it is Ξ, per second. For `reach` it is Y_R less the measurement.
+        """
+        if not self._first_sample <= sample < len(voltage_v):
+            last = len(voltage_v) - 1
+            raise InputError(f"sample: must be from {self._first_sample} to {last}, not {sample}.")
+        signals = np.hstack([voltage_v, current_a], dtype=float)
+        name = parse_fault_type(fault_type)
+        hypothesis = self._hypotheses.get(name) or self._hypothesis(name)
+        errors = hypothesis.errors(self._known(signals, sample, sample + 1))
+        return hypothesis.hull.vertices(errors[0])
+
+    def _known(self, signals: Floats, begin: int, end: int) -> Floats:
         """(samples, 30): the incremental signals and the terms of v_F, now and a sample before."""
-        terms = self._fault_point.terms(*np.hsplit(signals[:end], 2))
-        terms = self._delay.earlier(np.pad(terms, [(1, 1), (0, 0)]))
-        both = np.hstack([change[begin - 1 : end], terms[begin - 1 : end]])
-        return np.hstack([both[1:], both[:-1]])
+        signals = signals[begin - self._first_sample : end]
+        terms = np.pad(self._fault_point.terms(signals[:, :3], signals[:, 3:]), [(1, 1), (0, 0)])
+        both = np.hstack([self._delay.incremental(signals), self._delay.earlier(terms)])
+        return np.hstack([both[self._first_sample :], both[self._first_sample - 1 : -1]])
 
-    def _passes(self, known: Floats) -> Flags:
-        corners = np.zeros((len(self.settings.points), 1, 2))
-        return np.array(
-            [
-                origin_in_planar_hulls((known @ w.T).reshape(len(known), -1, 2), corners)
-                for w in self._weights
-            ]
-        )
+    def _passes(self, known: Floats) -> dict[str, Flags]:
+        return {
+            name: h.hull.contains_origin(h.errors(known)) for name, h in self._hypotheses.items()
+        }
 
-    def _error_weights(self, fault_type: str, point: list[float]) -> Floats:
-        model = self.settings.model(self.site, fault_type, point, "loop")
-        error = self.step_error(singular_perturbation(model))
-        observe = np.kron(np.eye(2), model.psi)
-        locate = self._fault_point.weights(self.settings.fault_at(self.site, point)[0])
-        bases = np.array([self.site.base_voltage_v, self.site.base_current_a])[:, None]
-        now = error.y_now @ observe, error.fault_voltage_now @ locate
-        before = error.y_before @ observe, error.fault_voltage_before @ locate
-        return np.hstack([*now, *before]) / bases
+    def _hypothesis(self, fault_type: str) -> _Hypothesis:
+        pairs = [self._model_error(fault_type, point) for point in self.settings.points]
+        weights, spreads = zip(*pairs, strict=True)
+        return _Hypothesis(np.stack([w.T for w in weights], axis=1), MovingHull(spreads))
+
+    def _model_error(self, fault_type: str, point: list[float]) -> tuple[Floats, Zonotope]:
+        """The weights of one model's error, and the set that drift and noise add to it."""
+        site, chosen = self.site, self.settings
+        model = chosen.model(site, fault_type, point)
+        error = self.step_error(REDUCTIONS[chosen.reduction](model))
+        location, _ = chosen.fault_at(site, point)
+        observe, locate = np.kron(np.eye(2), model.psi), self._fault_point.weights(location)
+        bases = np.array([site.base_voltage_v, site.base_current_a])
+        noise, gain = chosen.noise_pu * bases, self._delay.error_gain
+        signal_noise = observe @ Zonotope.box(np.repeat((1 + gain) * noise, 3))
+        point_noise = Zonotope.box(np.full(3, gain * self._fault_point.error_v(location, *noise)))
+
+        weights = []
+        spread = error.drift @ drift_set(model, chosen.drift_pu, chosen.local_inverter_drift_pu)
+        for of_y, of_point in (
+            (error.y_now, error.fault_voltage_now),
+            (error.y_before, error.fault_voltage_before),
+        ):
+            weights += [of_y @ observe, of_point @ locate]
+            spread += of_y @ signal_noise + of_point @ point_noise
+        per_unit = np.diag(np.repeat(1 / bases, len(model.psi)))
+        return per_unit @ np.hstack(weights), per_unit @ spread
 
 
-def _held(passes: Flags, count: int) -> Flags:
-    """Along the last axis, whether each sample and the next `count - 1` all pass."""
-    sums = np.pad(np.cumsum(passes, axis=-1), [(0, 0), (1, 0)])
-    return sums[:, count:] - sums[:, :-count] == count
+def _first_run(passes: Flags, count: int) -> int:
+    """The sample that completes the first run of `count` passes, or else the length."""
+    passed = np.flatnonzero(passes)
+    ends = passed[count - 1 :]
+    complete = ends[ends - passed[: len(ends)] == count - 1]
+    return int(complete[0]) if len(complete) else len(passes)
 
 
 def _likeliest(names: list[str], current_a: Floats) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from emt.arrays import Floats, Integers
+from emt.arrays import Flags, Floats, Integers
 from emt.errors import InputError
 from emt.network.circuit import Circuit
 from emt.network.faults import fault_loop, parse_fault_type
@@ -30,6 +30,8 @@ class IncrementalModel:
     A_hat: Floats
     B: Floats
     H: Floats
+    storage: Floats
+    """Farads and henries: the stored energy is x @ storage @ x / 2."""
     psi: Floats
     """(1, 3) or (3, 3): what turns three phases into the observed voltages, or currents."""
     relay_voltage: Integers
@@ -40,6 +42,8 @@ class IncrementalModel:
     """Each state's peak before the fault."""
     source_peaks_v: Floats
     """The peak of each EMF that λ adds to."""
+    at_local_inverter: Flags
+    """Which of those EMFs belong to an inverter at the relay's own bus."""
     omega_rad_s: float
 
 
@@ -63,8 +67,9 @@ def incremental_model(
         raise InputError(f"location: must be at least 1e-6 from either end, not {location}.")
     if observation not in ("loop", "phases"):
         raise InputError(f'observation: must be "loop" or "phases", not {observation!r}.')
+    bus = Topology(circuit).terminal(terminal).bus
     if ideal_remote_inverters:
-        circuit = _with_ideal_remote_inverters(circuit, Topology(circuit).terminal(terminal).bus)
+        circuit = _with_ideal_remote_inverters(circuit, bus)
     full = state_space(circuit, terminal, fault_type, location, resistance_ohm)
     psi = observation_matrix(parse_fault_type(fault_type), observation)
     return IncrementalModel(
@@ -72,12 +77,16 @@ def incremental_model(
         A_hat=(full.A_fault - full.A)[:, full.fault_voltage],
         B=full.B,
         H=np.kron(np.eye(2), psi) @ full.H_phases,
+        storage=full.storage,
         psi=psi,
         relay_voltage=full.relay_voltage,
         line_current=full.line_current,
         fault_voltage=full.fault_voltage,
         state_peaks=abs(full.state_phasors),
         source_peaks_v=abs(full.input_phasors),
+        at_local_inverter=np.repeat(
+            [s.bus == bus and bool(s.inverter) for s in circuit.sources], 3
+        ),
         omega_rad_s=circuit.omega_rad_s,
     )
 
