@@ -1,0 +1,99 @@
+"""What the relay takes as known at its site, with the settings' defaults filled in.
+
+Voltages are in per unit and impedances in |Z1|, so that a current is its drop over |Z1|.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emt.arrays import Complexes
+from emt.instruments.settings import CapacitiveVoltageTransformer
+from emt.instruments.voltage_transformer import zeros_poles_gain
+from protection.models.line_chain import LineChain
+from protection.models.remote_network import remote_admittances
+from protection.relays.protocol import Site
+from protection.relays.underreach.settings import UnderreachSettings
+
+# Without charging data the line is taken to be overhead, with these surge impedances.
+SURGE_OHM, SURGE_ERROR_PU = np.array([[320.0], [650.0]]), 0.5
+UNKNOWN_SERIES_CAPACITOR_PU = 0.5
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Bounds on the remote infeed's departures from its model."""
+
+    size_pu: float
+    """As a share of the modelled infeed, as is the transfer from the local bus."""
+    angle_rad: float
+    transfer_pu: float
+    conductance_pu: float
+    """Of loads, limiters and other lines' surge impedance, in 1 / |Z1|."""
+    capacitance_pu: float
+    """In the line's own charging."""
+
+
+# The model is then a source one line length behind the remote bus.
+UNKNOWN_INFEED = Doubt(3.0, 0.3, 1.0, 0.5, 2.0)
+
+
+class Knowledge:
+    def __init__(self, site: Site, settings: UnderreachSettings) -> None:
+        self.site, self.settings = site, settings
+        self.networked = settings.knowledge == "network" or (
+            settings.knowledge is None and site.circuit is not None
+        )
+        self.base_ohm = abs(site.z1_ohm)
+        self.line = self._line()
+        self.charging_error_pu = settings.line_error_pu if site.c1_f else SURGE_ERROR_PU
+        size_pu = settings.infeed_error_pu
+        angle_rad = math.radians(settings.infeed_angle_deg)
+        modelled = Doubt(size_pu, angle_rad, 0.6 * size_pu, 0.2 * size_pu, 0.6 * size_pu)
+        self.doubt = modelled if self.networked else UNKNOWN_INFEED
+
+    @property
+    def series_capacitor_pu(self) -> float:
+        if self.settings.series_capacitor_pu is not None:
+            return self.settings.series_capacitor_pu
+        return 0.0 if self.site.circuit else UNKNOWN_SERIES_CAPACITOR_PU
+
+    def remote(self, s: Complexes) -> Complexes:
+        """The remote bus's own admittance, and its transfer admittance from the local bus."""
+        if self.networked:
+            return remote_admittances(self.site.network(), self.site.terminal, s) * self.base_ohm
+        return np.array([1 / self.line.series(s), np.zeros((2, len(s)))])
+
+    def voltage_correction(self, s: Complexes) -> tuple[Complexes, list[tuple[Complexes, float]]]:
+        """What to add to the measured voltage, as a response to it; and its doubts with bounds."""
+        kind, circuit = self.settings.voltage_transformer, self.site.circuit
+        passive, active = (
+            CapacitiveVoltageTransformer(suppression="passive"),
+            CapacitiveVoltageTransformer(suppression="active"),
+        )
+        if kind == "unknown" or (kind is None and circuit is None):
+            return 0 * s, [(self._lost_in(passive, s), 2.0), (self._lost_in(active, s), 1.0)]
+        installed = circuit.instruments.cvt if circuit else None
+        cvt = {"passive-cvt": passive, "active-cvt": active, None: installed}.get(kind)
+        if cvt is None:
+            return 0 * s, []
+        lost = self._lost_in(cvt, s)
+        return lost, [(lost, self.settings.cvt_error_pu)]
+
+    def _lost_in(self, cvt: CapacitiveVoltageTransformer, s: Complexes) -> Complexes:
+        zeros, poles, gain = zeros_poles_gain(cvt, self.site.frequency_hz)
+        return np.prod(s[:, None] - poles, axis=1) / np.prod(s[:, None] - zeros, axis=1) / gain - 1
+
+    def _line(self) -> LineChain:
+        site = self.site
+        impedance_ohm = np.array([[site.z1_ohm], [site.z0_ohm]])
+        inductance_h = impedance_ohm.imag / site.omega_rad_s
+        given_f = np.array([[site.c1_f], [site.c0_f or 0.6 * site.c1_f]])
+        capacitance_f = given_f if site.c1_f else inductance_h / SURGE_OHM**2
+        return LineChain(
+            impedance_ohm.real / self.base_ohm,
+            inductance_h / self.base_ohm,
+            capacitance_f * self.base_ohm,
+            distributed=not self.networked,
+        )

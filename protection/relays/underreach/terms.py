@@ -1,0 +1,103 @@
+"""The terms of the fault equation at one location, as responses to the relay's measurements.
+
+    v_F = R i_F + Σ θ_k term_k + residual
+
+Each θ_k is an error of the model, of known shape and bounded size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emt.arrays import Complexes
+from protection.relays.underreach.knowledge import Knowledge
+
+# The places of the terms that the fit treats apart. The first two only give the size of errors.
+LINE_DROP, LOCAL_VOLTAGE, VOLTAGE, CURRENT, INFEED, SHIFT, FURTHER = range(7)
+FREE = 100.0
+
+
+@dataclass(frozen=True)
+class Term:
+    total: Complexes | None = None
+    """(v and i, mode, s): the response to the measurements."""
+    change: Complexes | None = None
+    """Likewise, to their increments."""
+    is_current: bool = False
+    fixed: float = 0.0
+    """The coefficient's bound is fixed + per_resistance * R + per_infeed * R * infeed's size."""
+    per_resistance: float = 0.0
+    per_infeed: float = 0.0
+    positive: bool = False
+    """The coefficient cannot be negative."""
+
+
+class Equation:
+    def __init__(self, knowledge: Knowledge, s: Complexes) -> None:
+        self.knowledge, self.s, self.p = knowledge, s, s / knowledge.site.omega_rad_s
+        self.own, self.transfer = knowledge.remote(s)
+        self.correction, self.cvt_doubts = knowledge.voltage_correction(s)
+
+    def terms(self, location: float) -> list[Term]:
+        known, s, p = self.knowledge, self.s, self.p
+        line, doubt, line_error = known.line, known.doubt, known.settings.line_error_pu
+        a, b, c = line.piece(location, s)
+        local_voltage, local_current = np.array([[1 + 0 * a, 0 * a], [0 * a, 1 + 0 * a]])
+        voltage, current = np.array([a, -b]), np.array([-c, a])
+        drop = line.series(s) * current
+        more_a, more_b, _ = line.piece(location, s, charging=1.01)
+        per_charging = (np.array([more_a, -more_b]) - voltage) / 0.01
+
+        a, b, c = line.piece(1 - location, s)
+        if known.networked:
+            admittance = (c + a * self.own) / (a + b * self.own)
+        else:
+            admittance = self.own / (2 - location)
+        infeed = -admittance * voltage
+        fault_current = current + infeed - self.transfer / (a + b * self.own) * local_voltage
+
+        def flowing(change: Complexes, positive: bool = False, **bounds: float) -> Term:
+            return Term(change=change, is_current=True, positive=positive, **bounds)
+
+        terms = [
+            Term(change=line.series(s) * local_current),
+            Term(change=local_voltage),
+            Term(total=voltage),
+            flowing(fault_current if known.networked else current, True, fixed=FREE),
+            flowing(
+                infeed,
+                not known.networked,
+                per_resistance=doubt.size_pu,
+                fixed=0.0 if known.networked else 0.1,
+            ),
+            Term(total=drop, fixed=line_error),
+            flowing(p * fault_current, True, fixed=FREE),
+            Term(total=drop * [[0], [1]], fixed=line_error),
+            Term(total=per_charging, fixed=known.charging_error_pu),
+            flowing(infeed / (p + 0.3), per_infeed=doubt.angle_rad),
+            flowing(admittance * local_voltage, per_infeed=doubt.transfer_pu),
+            flowing(-voltage, per_resistance=doubt.conductance_pu),
+            flowing(-s * line.capacitance * voltage, per_resistance=doubt.capacitance_pu),
+        ]
+        for lost, bound in self.cvt_doubts:
+            unknown = not self.correction.any()
+            terms.append(
+                Term(change=-lost * voltage * [[[1]], [[0]]], fixed=bound, positive=unknown)
+            )
+        if bound := known.series_capacitor_pu:
+            # In the steady state 1 / p is -p, which needs no memory.
+            steady, change = -p * local_current, (p + 1 / p) * local_current
+            terms.append(Term(steady, change, fixed=bound, positive=True))
+        if not known.networked:  # a shunt reactor inside the CT, at most as large as the charging
+            bound = float(known.site.omega_rad_s * line.capacitance[0, 0])
+            terms.append(Term(total=-location * local_voltage, fixed=bound, positive=True))
+        return terms
+
+    def responses(self, terms: list[Term]) -> Complexes:
+        """(term, input, mode, s). The inputs are the measured v and i, then their increments."""
+        stack = np.zeros((len(terms), 4, 2, len(self.s)), complex)
+        for response, term in zip(stack, terms, strict=True):
+            response[:2] = 0 if term.total is None else term.total
+            response[2:] = 0 if term.change is None else term.change
+            response[2] += self.correction * (response[0] + response[2])
+        return stack
