@@ -14,7 +14,8 @@ from emt.instruments.anti_alias import AntiAlias
 from emt.network.cases import load_case
 from emt.network.circuit import Circuit
 from emt.network.topology import Topology
-from emt.solver.recording import Recording
+from emt.solver.choice import choose
+from emt.solver.recording import DEFAULT_STEP_S, NODAL_STEP_S, Recording
 from emt.userfiles import listing, read_toml, suggest, validate
 
 SAMPLES_PER_CYCLE, LEAST_SAMPLES_PER_CYCLE = 256, 8
@@ -35,7 +36,7 @@ class Plan:
 
     @property
     def header(self) -> Header:
-        recorded = self.circuit.inverters if self.recording.source_currents else ()
+        recorded = self.circuit.controlled_sources if self.recording.source_currents else ()
         return Header(
             records=self.records,
             samples=self.recording.samples,
@@ -76,20 +77,28 @@ def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
 
     def buses(field: str, names: list[str], kind: str) -> list[str]:
         what, known = _buses_for(circuit, kind)
+        own_names = {alias: bus.name for bus in circuit.buses for alias in bus.aliases}
+        own_names |= {bus.name: bus.name for bus in circuit.buses}
         for name in names if names != ["all"] or not known else ():
-            if name not in known:
+            if own_names.get(name) not in known:
                 offer = suggest(name, known, "Choose from")
                 raise InputError(f'{field}: there is no {what} "{name}". {offer}')
-        return known if names == ["all"] else names
+        return known if names == ["all"] else [own_names[name] for name in names]
 
     terminals = line_ends("terminals", campaign.terminals, list(topology.terminals))
     every_line = [line.name for line in circuit.lines]
     record = _resolved_record(campaign.record, circuit.frequency_hz)
+    # One integrator makes all of a campaign, so that no class of records bears the mark of one.
+    with blame("record.integrator"):
+        integrator = choose(circuit, record.integrator, campaign.switches)
+    step_s = record.step_s or (NODAL_STEP_S if integrator == "nodal" else DEFAULT_STEP_S)
     resolved = campaign.changed(
         terminals=list(dict.fromkeys(terminals)),
-        record=record,
+        record=record.changed(integrator=integrator, step_s=step_s),
         faults=[
-            block.changed(lines=line_ends(f"faults[{k}].lines", block.lines, every_line))
+            block.with_defaults(circuit.breakers).changed(
+                lines=line_ends(f"faults[{k}].lines", block.lines, every_line)
+            )
             for k, block in enumerate(campaign.faults)
         ],
         bus_faults=[
@@ -113,7 +122,7 @@ def _buses_for(circuit: Circuit, kind: str) -> tuple[str, list[str]]:
         loaded = (shunt.bus for shunt in circuit.shunts if shunt.kind == "load")
         return "load at bus", list(dict.fromkeys(loaded))
     if kind == "setpoint_step":
-        return "inverter at bus", [source.bus for source in circuit.inverters]
+        return "inverter or machine at bus", [source.bus for source in circuit.controlled_sources]
     return "bus", [bus.name for bus in circuit.buses]
 
 
@@ -132,7 +141,7 @@ def _resolved_record(record: RecordSettings, frequency_hz: float) -> RecordSetti
 
 def _recording(campaign: Campaign, circuit: Circuit) -> Recording:
     record = campaign.record
-    assert record.rate_hz and record.filter_cutoff_hz
+    assert record.rate_hz and record.filter_cutoff_hz and record.step_s
     cycles = record.cycles_before + record.inception_spread_cycles + record.cycles_after
     intervals = cycles / circuit.frequency_hz * record.rate_hz
     if intervals >= MOST_SAMPLES:
@@ -147,4 +156,5 @@ def _recording(campaign: Campaign, circuit: Circuit) -> Recording:
         anti_alias=None if record.raw else AntiAlias(record.filter_cutoff_hz, record.filter_order),
         source_currents=record.source_currents,
         longest_step_s=record.step_s,
+        integrator=record.integrator,
     )

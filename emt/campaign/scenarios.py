@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emt.campaign.schema import Block, Campaign
+from emt.campaign.schema import Block, Campaign, Faults
 from emt.campaign.values import Range
 from emt.network.events import BusFault, Event, LineFault, Step
 
@@ -69,11 +69,11 @@ class Expansion:
         self._seed = campaign.seed
         self._products = [
             *(
-                _Product(LineFault, [b.lines, b.types, b.locations, b.resistances_ohm], b)
+                _faults(LineFault, [b.lines, b.types, b.locations, b.resistances_ohm], b)
                 for b in campaign.faults
             ),
             *(
-                _Product(BusFault, [b.buses, b.types, b.resistances_ohm], b)
+                _faults(BusFault, [b.buses, b.types, b.resistances_ohm], b)
                 for b in campaign.bus_faults
             ),
             *(
@@ -103,6 +103,16 @@ class Expansion:
                 )
             first_record += product.events * angles
             first_event += product.events
+
+
+def _faults(kind: Callable[..., Event], axes: list[Any], block: Faults) -> _Product:
+    course = block.course
+    return _Product(partial(_fault, kind, tuple(course)), [*axes, *course.values()], block)
+
+
+def _fault(kind: Callable[..., Event], keys: tuple[str, ...], *values: Any) -> Event:
+    first = len(values) - len(keys)
+    return kind(*values[:first], **dict(zip(keys, values[first:], strict=True)))
 
 
 def _length(axis: list[Any] | Range[float]) -> int:

@@ -1,11 +1,23 @@
 """The campaign file."""
 
-from typing import Literal, Self
+from itertools import product
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from emt.campaign.values import FaultTypes, Locations, Names, Numbers, Range, Resistances
-from emt.solver.recording import DEFAULT_STEP_S
+from emt.campaign.values import (
+    Delays,
+    FaultTypes,
+    Locations,
+    Names,
+    Numbers,
+    PoleChoices,
+    Resistances,
+    Spans,
+    extremes,
+)
+from emt.network.equipment_settings import Breakers
+from emt.solver.recording import Integrator
 from emt.userfiles import Schema
 
 
@@ -21,7 +33,9 @@ class RecordSettings(Schema):
     """None is a third of the rate."""
     filter_order: int = Field(default=4, ge=1, le=8)
     source_currents: bool = False
-    step_s: float = Field(default=DEFAULT_STEP_S, ge=1e-8, le=2e-4)
+    integrator: Integrator = "auto"
+    step_s: float | None = Field(default=None, ge=1e-8, le=2e-4)
+    """The longest that a step may be. None is the integrator's default."""
 
     @model_validator(mode="after")
     def _raw_is_clean(self) -> Self:
@@ -45,17 +59,69 @@ class Block(Schema):
     draws: int = Field(default=1, ge=1)
 
 
-class LineFaults(Block):
+class Faults(Block):
+    """The keys of a fault's course have the names of their fields in `emt.network.events`."""
+
+    COURSE: ClassVar[tuple[str, ...]] = "evolves_to", "evolve_after_s", "clear_after_s"
+
+    types: FaultTypes
+    resistances_ohm: Resistances
+    evolves_to: FaultTypes | None = None
+    evolve_after_s: Spans | None = None
+    clear_after_s: Spans | None = None
+
+    @property
+    def course(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.COURSE if getattr(self, key) is not None}
+
+    @model_validator(mode="after")
+    def _evolution_spreads(self) -> Self:
+        if (self.evolves_to is None) != (self.evolve_after_s is None):
+            raise ValueError("evolves_to and evolve_after_s go together")
+        for first, then in product(self.types, self.evolves_to or ()):
+            if not set(first) < set(then):
+                raise ValueError(
+                    f"a fault of type {first} cannot evolve to {then}: evolves_to must keep "
+                    "all that is faulted, and add a phase or ground"
+                )
+        if self.evolve_after_s and self.clear_after_s:
+            latest_s, earliest_s = extremes(self.evolve_after_s)[1], extremes(self.clear_after_s)[0]
+            if latest_s >= earliest_s:
+                raise ValueError(
+                    f"evolve_after_s = {latest_s:g} must be under clear_after_s = {earliest_s:g}"
+                )
+        return self
+
+
+class LineFaults(Faults):
+    COURSE = *Faults.COURSE, "open_after_s", "remote_delay_s", "poles", "dead_time_s"
+
     lines: Names
-    types: FaultTypes
     locations: Locations
-    resistances_ohm: Resistances
+    open_after_s: Delays | None = None
+    remote_delay_s: Delays | None = None
+    poles: PoleChoices | None = None
+    dead_time_s: Spans | None = None
+
+    def with_defaults(self, breakers: Breakers) -> Self:
+        if self.open_after_s is None:
+            return self
+        return self.changed(
+            remote_delay_s=self.remote_delay_s or [breakers.remote_delay_s],
+            poles=self.poles or [breakers.poles],
+            dead_time_s=self.dead_time_s or (breakers.dead_time_s and [breakers.dead_time_s]),
+        )
+
+    @model_validator(mode="after")
+    def _breakers_open(self) -> Self:
+        for key in "remote_delay_s", "poles", "dead_time_s":
+            if getattr(self, key) and self.open_after_s is None:
+                raise ValueError(f"{key} needs open_after_s, the time at which the breakers open")
+        return self
 
 
-class BusFaults(Block):
+class BusFaults(Faults):
     buses: Names
-    types: FaultTypes
-    resistances_ohm: Resistances
 
 
 class Events(Block):
@@ -71,10 +137,10 @@ class Events(Block):
             return self
         if self.buses is None or self.sizes_pu is None:
             raise ValueError(f"a {self.kind} needs buses and sizes_pu")
-        sizes = self.sizes_pu.ends if isinstance(self.sizes_pu, Range) else self.sizes_pu
+        least = extremes(self.sizes_pu)[0]
         floor = {"load_step": -1, "capacitor_step": 0}.get(self.kind)
-        if floor is not None and min(sizes) <= floor:
-            raise ValueError(f"sizes_pu of a {self.kind} must be above {floor}, not {min(sizes)}")
+        if floor is not None and least <= floor:
+            raise ValueError(f"sizes_pu of a {self.kind} must be above {floor}, not {least}")
         return self
 
 
@@ -87,6 +153,11 @@ class Campaign(Schema):
     faults: list[LineFaults] = Field(default_factory=list)
     bus_faults: list[BusFaults] = Field(default_factory=list)
     events: list[Events] = Field(default_factory=list)
+
+    @property
+    def switches(self) -> bool:
+        """Whether anything is switched after an inception."""
+        return any(block.course for block in (*self.faults, *self.bus_faults))
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:

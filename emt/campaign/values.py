@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from emt.network.equipment_settings import Poles
 from emt.network.faults import FAULT_TYPES, parse_fault_type
 from emt.userfiles import Name, Schema
 
@@ -38,6 +39,11 @@ class Range(Schema, Generic[Number]):
         return math.exp(random.uniform(math.log(low), math.log(high)))
 
 
+def extremes(values: list[float] | Range[float]) -> tuple[float, float]:
+    ends = values.ends if isinstance(values, Range) else values
+    return min(ends), max(ends)
+
+
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | dict | Range) else [value]
 
@@ -65,13 +71,18 @@ if TYPE_CHECKING:
     Numbers = list[float] | Range[float]
     Locations = Numbers
     Resistances = Numbers
+    Delays = Numbers
+    Spans = Numbers
 else:
     Numbers = _values_of(float)
     Locations = _values_of(Annotated[float, Field(ge=0, le=1)])
     Resistances = _values_of(Annotated[float, Field(ge=0)])
+    Delays = Resistances
+    Spans = _values_of(Annotated[float, Field(gt=0)])
 
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(_as_list)]
 """One name or a list. The single name "all" stands for every one."""
+PoleChoices = Annotated[list[Poles], Field(min_length=1), BeforeValidator(_as_list)]
 FaultTypes = Annotated[
     list[Annotated[str, AfterValidator(parse_fault_type)]],
     Field(min_length=1),

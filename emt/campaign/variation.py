@@ -98,8 +98,8 @@ class PlantMaker:
 def _has_headroom(circuit: Circuit) -> bool:
     currents_a = steady_state(Netlist(circuit)).current_a
     for source, current_a in zip(circuit.sources, currents_a, strict=False):
-        if source.inverter:
-            base_a = circuit.bus(source.bus).base_current_a(source.inverter.rating_mva)
-            if abs(current_a) > HEADROOM * source.inverter.onset_pu * base_a:
+        if inverter := source.inverter or source.grid_following:
+            base_a = circuit.bus(source.bus).base_current_a(inverter.rating_mva)
+            if abs(current_a) > HEADROOM * inverter.onset_pu * base_a:
                 return False
     return True

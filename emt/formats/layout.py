@@ -27,6 +27,19 @@ EMPTY_LABELS: dict[str, str | float | int] = {
     "line_out": "",
     "load_scale": math.nan,
     "failure": "",
+    # What a fault block asked for, counted from inception.
+    "evolves_to": "",
+    "evolve_after_s": math.nan,
+    "clear_after_s": math.nan,
+    "open_after_s": math.nan,
+    "remote_delay_s": math.nan,
+    "poles": "",
+    "dead_time_s": math.nan,
+    # What came of it, on the record's time axis.
+    "evolved_s": math.nan,
+    "opened_s": math.nan,
+    "cleared_s": math.nan,
+    "reclosed_s": math.nan,
 }
 """The label columns, each with the value that it has where it does not apply."""
 
@@ -38,7 +51,7 @@ class Header:
     sample_rate_hz: float
     terminals: tuple[str, ...]
     source_buses: tuple[str, ...]
-    """The inverters whose currents are recorded."""
+    """The inverters and machines whose currents are recorded."""
     circuit: Circuit
     campaign_json: str
 

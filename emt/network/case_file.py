@@ -1,4 +1,4 @@
-"""The case file: a pandapower net, the inverters in it, and values for what it lacks."""
+"""The case file: a pandapower net, the equipment in it, and values for what it lacks."""
 
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,25 @@ from emt.builtin_files import builtin_cases
 from emt.errors import InputError, blame
 from emt.instruments.settings import Instruments
 from emt.network.assumptions import Defaults
+from emt.network.equipment_settings import Breakers, Lines
+from emt.sources.following_settings import FollowingSettings
+from emt.sources.machine_settings import MachineSettings
 from emt.sources.settings import InverterSettings
 from emt.userfiles import Name, Schema, listing, read_toml, validate
 
 PANDAPOWER_PREFIX = "pandapower:"
+SOURCES = "inverters", "grid_following", "machines"
 
 
 class InverterEntry(InverterSettings):
+    bus: Name
+
+
+class FollowingEntry(FollowingSettings):
+    bus: Name
+
+
+class MachineEntry(MachineSettings):
     bus: Name
 
 
@@ -25,7 +37,11 @@ class CaseFile(Schema):
     nominal_kv: float | None = Field(default=None, gt=0)
     assumptions: Defaults = Defaults()
     instruments: Instruments = Instruments()
+    lines: Lines = Lines()
+    breakers: Breakers = Breakers()
     inverters: list[InverterEntry] = Field(default_factory=list)
+    grid_following: list[FollowingEntry] = Field(default_factory=list)
+    machines: list[MachineEntry] = Field(default_factory=list)
 
 
 def read_case(case: str | Path, folder: Path = Path()) -> CaseFile:
@@ -58,14 +74,35 @@ def _case_table(case: str, folder: Path, parents: tuple[Path, ...]) -> dict[str,
 
 
 def _overlay(base: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
-    """Lay a case over the one it extends: assumptions key by key, and inverters bus by bus."""
-    merged = base | table
+    """Lay a case over the one it extends: tables key by key, and sources bus by bus."""
     try:
-        merged["assumptions"] = base.get("assumptions", {}) | table.get("assumptions", {})
-        inherited = {str(entry["bus"]): entry for entry in base.get("inverters", [])}
-        # The file's own entries stay first, so that messages count them as the user does.
-        own = [inherited.pop(str(e["bus"]), {}) | e for e in table.get("inverters", [])]
-        merged["inverters"] = own + list(inherited.values())
-    except (TypeError, KeyError):
-        pass  # a malformed table, which validation will name
+        return (
+            base
+            | table
+            | {key: base.get(key, {}) | table.get(key, {}) for key in ("assumptions", "breakers")}
+            | {"lines": _overlay_lines(base.get("lines", {}), table.get("lines", {}))}
+            | _overlay_sources(base, table)
+        )
+    except (TypeError, KeyError, AttributeError):
+        return base | table  # a malformed table, which validation will name
+
+
+def _overlay_lines(base: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
+    """`model` and `sections` are one choice, so a file that gives either inherits neither."""
+    named = base.get("named", {}) | table.get("named", {})
+    return (base if table.keys() <= {"named"} else table) | {"named": named}
+
+
+def _overlay_sources(base: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
+    """A source of another kind replaces the one at its bus, and keeps only its rating."""
+    inherited = {str(e["bus"]).strip(): (kind, e) for kind in SOURCES for e in base.get(kind, [])}
+    # The file's own entries stay first, so that messages count them as the user does.
+    merged: dict[str, list[Any]] = {kind: [] for kind in SOURCES}
+    for kind in SOURCES:
+        for entry in table.get(kind, []):
+            old_kind, old = inherited.pop(str(entry["bus"]).strip(), (kind, {}))
+            kept = {k: v for k, v in old.items() if old_kind == kind or k == "rating_mva"}
+            merged[kind].append(kept | entry)
+    for kind, entry in inherited.values():
+        merged[kind].append(entry)
     return merged

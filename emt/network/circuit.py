@@ -9,8 +9,13 @@ import math
 from typing import Literal
 
 from emt.instruments.settings import Instruments
+from emt.network.equipment_settings import Breakers, LineModel
+from emt.sources.following_settings import FollowingSettings
+from emt.sources.machine_settings import MachineSettings
 from emt.sources.settings import InverterSettings
 from emt.userfiles import Frozen
+
+Equipment = InverterSettings | FollowingSettings | MachineSettings
 
 
 class Bus(Frozen):
@@ -54,6 +59,9 @@ class Line(Frozen):
     g0_s: float = 0.0
     end_names: tuple[str, str] | None = None
     """The net's own buses at the two ends, if switches have fused or cut off either."""
+    model: LineModel = "pi"
+    sections: int = 1
+    """These two are for the integrators. Linear models take one pi section."""
 
 
 class Transformer(Frozen):
@@ -142,7 +150,7 @@ class Shunt(Frozen):
 
 
 class Source(Frozen):
-    """An EMF behind an impedance. With inverter settings, the controls move the EMF."""
+    """An EMF behind an impedance. With settings of equipment, its dynamics move the EMF."""
 
     name: str
     bus: str
@@ -156,10 +164,18 @@ class Source(Frozen):
     """For an inverter, the zero-sequence path is its step-up transformer's grounding."""
     slack: bool = False
     inverter: InverterSettings | None = None
+    """A grid-forming one."""
     grounded: bool = True
     """If not, it has no zero-sequence path."""
     holds_voltage: bool = True
     """If not, as a static generator or a motor, a new dispatch keeps its reactive power."""
+    grid_following: FollowingSettings | None = None
+    machine: MachineSettings | None = None
+
+    @property
+    def equipment(self) -> Equipment | None:
+        """The settings of whatever moves the EMF."""
+        return self.inverter or self.grid_following or self.machine
 
     @property
     def phasor_v(self) -> complex:
@@ -186,6 +202,7 @@ class Circuit(Frozen):
     multiports: tuple[Multiport, ...] = ()
     shunts: tuple[Shunt, ...] = ()
     sources: tuple[Source, ...]
+    breakers: Breakers = Breakers()
     instruments: Instruments = Instruments()
     assumptions: tuple[Assumption, ...] = ()
     notes: tuple[str, ...] = ()
@@ -198,6 +215,11 @@ class Circuit(Frozen):
     @property
     def inverters(self) -> tuple[Source, ...]:
         return tuple(source for source in self.sources if source.inverter)
+
+    @property
+    def controlled_sources(self) -> tuple[Source, ...]:
+        """Inverters of both kinds, and machines."""
+        return tuple(source for source in self.sources if source.equipment)
 
     def bus(self, name: str) -> Bus:
         """The bus with this name or alias."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from emt.arrays import Complexes, Floats, Integers
-from emt.network.netlist import GROUND, Netlist, SequenceNetwork
+from emt.network.netlist import Netlist, SequenceNetwork
 from emt.network.steady_state import SteadyState
 from emt.network.topology import Terminal
 
@@ -60,20 +60,33 @@ class Equations:
         return self.offsets[:2] + self.node_count + branches[:, None]
 
     @cached_property
+    def entries(self) -> tuple[Integers, Integers, Floats]:
+        """Rows, columns and values of the coupling without the fault."""
+        losses = [[*net.conductance_s, *(b.r_ohm for b in net.branches)] for net in self.networks]
+        states = np.arange(self.size)
+        parts = [(states, states, -np.concatenate(losses))]
+        positive, zero = _incidence(self.netlist.positive), _incidence(self.netlist.zero)
+        alpha, beta, _ = self.offsets
+        for (branches, nodes, gains), current_axis, voltage_axis, turn in (
+            *((positive, axis, axis, 1) for axis in (alpha, beta)),
+            (zero, self.offsets[2], self.offsets[2], 1),
+            # A phase shift mixes α and β.
+            (positive, alpha, beta, 1j),
+            (positive, beta, alpha, -1j),
+        ):
+            values = (gains * turn).real
+            live = values != 0
+            currents = current_axis + self.node_count + branches[live]
+            voltages = voltage_axis + nodes[live]
+            parts += [(currents, voltages, values[live]), (voltages, currents, -values[live])]
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return rows, columns, values
+
+    @cached_property
     def coupling(self) -> Floats:
+        rows, columns, values = self.entries
         matrix = np.zeros((self.size, self.size))
-        for offset, network in zip(self.offsets, self.networks, strict=True):
-            self._stamp(matrix, offset, network)
-        positive = self.netlist.positive
-        shifted = [
-            (k, b.start, 1 / b.ratio) for k, b in enumerate(positive.branches) if b.ratio.imag
-        ]
-        for number, node, gain in (*shifted, *positive.taps):
-            if turn := gain.imag:  # a phase shift mixes α and β
-                i_alpha, i_beta, _ = self.offsets + self.node_count + number
-                v_alpha, v_beta, _ = self.voltage_states(node)
-                matrix[[i_alpha, v_alpha], [v_beta, i_beta]] = -turn
-                matrix[[i_beta, v_beta], [v_alpha, i_alpha]] = turn
+        np.add.at(matrix, (rows, columns), values)
         if self.fault_conductance_s is not None and self.netlist.event_node is not None:
             states = self.voltage_states(self.netlist.event_node)
             matrix[np.ix_(states, states)] -= self.fault_conductance_s
@@ -112,19 +125,7 @@ class Equations:
     def _branch_numbers(self) -> list[dict[str, int]]:
         return [{b.name: k for k, b in enumerate(net.branches)} for net in self.networks]
 
-    def _stamp(self, matrix: Floats, offset: int, network: SequenceNetwork) -> None:
-        if not network.branches:
-            nodes = offset + np.arange(self.node_count)
-            matrix[nodes, nodes] = np.negative(network.conductance_s)
-            return
-        _, start, end, r_ohm, _, ratio = map(np.array, zip(*network.branches, strict=True))
-        states = offset + np.arange(self.node_count + len(start))
-        matrix[states, states] = -np.concatenate([network.conductance_s, r_ohm])
-        currents = states[self.node_count :]
-        for nodes, gain in (start, (1 / ratio).real), (end, np.full(len(end), -1.0)):
-            live = nodes != GROUND
-            matrix[currents[live], offset + nodes[live]] = gain[live]
-            matrix[offset + nodes[live], currents[live]] = -gain[live]
-        for number, node, tap_gain in network.taps:
-            matrix[currents[number], offset + node] = tap_gain.real
-            matrix[offset + node, currents[number]] = -tap_gain.real
+
+def _incidence(network: SequenceNetwork) -> tuple[Integers, Integers, Complexes]:
+    branches, nodes, gains = network.terms()
+    return np.array(branches, int), np.array(nodes, int), np.array(gains, complex)

@@ -61,14 +61,18 @@ class SequenceNetwork:
     branches: list[Branch] = field(default_factory=list)
     taps: list[Tap] = field(default_factory=list)
 
+    def terms(self) -> tuple[list[int], list[int], list[complex]]:
+        """The rows, columns and values of `incidence`."""
+        terms = [(k, b.start, 1 / b.ratio) for k, b in enumerate(self.branches)]
+        terms += [(k, b.end, -1) for k, b in enumerate(self.branches)]
+        terms = [term for term in (*terms, *self.taps) if term[1] != GROUND]
+        return [t[0] for t in terms], [t[1] for t in terms], [t[2] for t in terms]
+
     def incidence(self) -> Any:
         """The sparse A in L di/dt = A v - R i and C dv/dt = -conj(A).T i - G v."""
         from scipy import sparse
 
-        terms = [Tap(k, b.start, 1 / b.ratio) for k, b in enumerate(self.branches)]
-        terms += [Tap(k, b.end, -1) for k, b in enumerate(self.branches)]
-        terms = [term for term in terms + self.taps if term.node != GROUND]
-        branches, nodes, gains = ([term[k] for term in terms] for k in range(3))
+        branches, nodes, gains = self.terms()
         shape = len(self.branches), len(self.capacitance_f)
         return sparse.csr_array((gains, (branches, nodes)), shape, dtype=complex)
 

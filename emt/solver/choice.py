@@ -1,5 +1,55 @@
 """Which integrator runs a circuit."""
 
-from emt.solver.exact import integrate
+from emt.arrays import Floats
+from emt.errors import InputError
+from emt.network.circuit import Circuit
+from emt.network.events import Event, switches
+from emt.solver.recording import Integrator, Recording, Waveforms
 
-__all__ = ["integrate"]
+# The exact integrator's work grows with the cube of the states. Here an event takes about 0.1 s.
+MOST_EXACT_STATES = 600
+# Past this its dense matrices take gigabytes, and an event many minutes.
+MOST_FORCED_STATES = 8000
+
+
+def integrate(
+    circuit: Circuit, event: Event, angles_deg: Floats, inception_s: Floats, recording: Recording
+) -> Waveforms:
+    """Record one event at several inception angles, each at its own time in its record."""
+    # Both are slow to import, and planning a campaign needs neither.
+    if choose(circuit, recording.integrator, switches(event)) == "exact":
+        from emt.solver.exact import integrate as chosen
+    else:
+        from emt.solver.nodal.integrator import integrate as chosen
+    return chosen(circuit, event, angles_deg, inception_s, recording)
+
+
+def choose(circuit: Circuit, asked: Integrator, switching: bool) -> Integrator:
+    """Resolve "auto", and refuse "exact" for what it cannot do."""
+    if asked == "nodal":
+        return asked
+    lacking, states = _beyond_exact(circuit, switching), _states(circuit)
+    if asked == "auto":
+        return "nodal" if lacking or states > MOST_EXACT_STATES else "exact"
+    if lacking or states > MOST_FORCED_STATES:
+        lacking = lacking or f"a circuit of {states:,} states"
+        raise InputError(f'the exact integrator cannot run {lacking}. Use "auto" or "nodal".')
+    return asked
+
+
+def _beyond_exact(circuit: Circuit, switching: bool) -> str:
+    if switching:
+        return "breakers, or faults that clear or evolve"
+    if any(line.model != "pi" for line in circuit.lines):
+        return "travelling-wave lines"
+    if any(source.machine or source.grid_following for source in circuit.sources):
+        return "synchronous machines or grid-following inverters"
+    return ""
+
+
+def _states(circuit: Circuit) -> int:
+    """About how many there are: three for each node and each inductance."""
+    branches = len(circuit.sources) + len(circuit.transformers) + len(circuit.impedances)
+    branches += sum(len(part.positive) for part in circuit.multiports)
+    branches += sum(shunt.l_h > 0 for shunt in circuit.shunts)
+    return 3 * (len(circuit.buses) + branches + sum(2 * x.sections - 1 for x in circuit.lines))

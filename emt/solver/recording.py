@@ -1,7 +1,8 @@
 """What an integrator is asked to record, and what it returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from emt.network.netlist import Netlist
 from emt.network.steady_state import SteadyState
 
 DEFAULT_STEP_S = 35e-6
+# The nodal integrator has an error in the network too, not only in the controls.
+NODAL_STEP_S = 17.5e-6
+Integrator = Literal["auto", "exact", "nodal"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Recording:
     anti_alias: AntiAlias | None = None
     source_currents: bool = False
     longest_step_s: float = DEFAULT_STEP_S
+    integrator: Integrator = "auto"
 
     @property
     def steps_per_sample(self) -> int:
@@ -37,11 +42,13 @@ class Waveforms:
     terminals: Samples
     """(records, samples, terminals * 6): va, vb, vc in volts and ia, ib, ic in amperes."""
     source_currents_pu: Samples
-    """(records, samples, inverters * 3), never filtered. Empty unless asked for."""
+    """(records, samples, controlled sources * 3), never filtered. Empty unless asked for."""
     limited: Flags
-    """(records, inverters)"""
+    """(records, controlled sources)"""
     diverged: Flags
     """(records,)"""
+    switching_s: dict[str, Floats] = field(default_factory=dict)
+    """By label, (records,): when things were switched after inception, or NaN."""
 
 
 def inception_phases_rad(

@@ -6,6 +6,7 @@ from emt.errors import InputError, blame
 from emt.network.assumptions import Ledger
 from emt.network.case_file import CaseFile
 from emt.network.circuit import Circuit
+from emt.network.equipment_settings import Lines
 from emt.network.importer.checks import check_net
 from emt.network.importer.impedances import read_impedances, read_switches
 from emt.network.importer.lines import read_lines
@@ -18,6 +19,7 @@ from emt.network.importer.three_winding import read_three_winding
 from emt.network.importer.transformers import read_transformers
 from emt.network.netlist import Netlist
 from emt.network.steady_state import steady_state
+from emt.network.topology import Topology
 
 MAGNITUDE_TOLERANCE, ANGLE_TOLERANCE_DEG = 1e-3, 0.1
 _READERS = (
@@ -42,7 +44,7 @@ def build_circuit(case: CaseFile, name: str) -> Circuit:
                 ledger.remark("Buses left out as not energised", label)
         for read in _READERS:
             read(tables)
-        sources = read_sources(tables, case.inverters)
+        sources = read_sources(tables, case)
         circuit = Circuit(
             name=name,
             frequency_hz=net.f_hz,
@@ -54,12 +56,37 @@ def build_circuit(case: CaseFile, name: str) -> Circuit:
             multiports=tuple(tables.multiports),
             shunts=tuple(tables.shunts),
             sources=tuple(sources),
+            breakers=case.breakers,
             instruments=case.instruments,
         )
+        _check_followers(circuit)
         circuit = add_strays(circuit, ledger)
+        circuit = _with_line_models(circuit, case.lines)
         circuit = circuit.changed(assumptions=ledger.assumptions(), notes=ledger.notes())
         _check_against_power_flow(circuit)
     return circuit
+
+
+def _with_line_models(circuit: Circuit, lines: Lines) -> Circuit:
+    topology, named = Topology(circuit), {}
+    for name, settings in lines.named.items():
+        with blame(f'lines.named."{name}"'):
+            named[topology.terminal(name).line.name] = settings
+    chosen = ((line, named.get(line.name, lines)) for line in circuit.lines)
+    return circuit.changed(
+        lines=tuple(line.changed(model=own.model, sections=own.sections) for line, own in chosen)
+    )
+
+
+def _check_followers(circuit: Circuit) -> None:
+    followers = [source.bus for source in circuit.sources if source.grid_following]
+    leaders = {s.bus for s in circuit.sources if s.holds_voltage and not s.grid_following}
+    for island in Topology(circuit).islands() if followers else ():
+        if not island & leaders and (alone := [bus for bus in followers if bus in island]):
+            raise InputError(
+                f"grid_following: nothing sets the frequency for bus {alone[0]}. Keep a grid, "
+                "a generator, a machine or a grid-forming inverter in its island."
+            )
 
 
 def _check_against_power_flow(circuit: Circuit) -> None:

@@ -1,15 +1,17 @@
-"""Whatever gives power, as Thevenin sources or inverters that are set to match the power flow."""
+"""Whatever gives power, as Thevenin sources, inverters or machines, set to match the power flow."""
 
 import cmath
 import math
 from typing import Any
 
-from emt.errors import InputError
-from emt.network.case_file import InverterEntry
-from emt.network.circuit import Bus, Source
+from emt.errors import InputError, blame
+from emt.network.case_file import SOURCES, CaseFile, FollowingEntry, InverterEntry, MachineEntry
+from emt.network.circuit import Bus, Equipment, Source
 from emt.network.importer.rows import Row
 from emt.network.importer.static_sources import static_ohm, static_rows
 from emt.network.importer.tables import Tables
+from emt.sources.following_settings import FollowingSettings
+from emt.sources.machine_settings import MachineSettings
 from emt.sources.settings import InverterSettings
 from emt.userfiles import listing
 
@@ -21,9 +23,17 @@ GRID_STRENGTH, GENERATOR_MARGIN = 10.0, 1.25
 # Behind this many times V/I, a source gives a current that no fault changes by over 1 %.
 CURRENT_SOURCE_PU = 100.0
 
+Entry = InverterEntry | FollowingEntry | MachineEntry
+# By the case file's table: the source's field, its name, and its settings.
+_EQUIPMENT: dict[str, tuple[str, str, type[Equipment]]] = {
+    "inverters": ("inverter", "inverter", InverterSettings),
+    "grid_following": ("grid_following", "grid-following inverter", FollowingSettings),
+    "machines": ("machine", "machine", MachineSettings),
+}
 
-def read_sources(tables: Tables, inverters: list[InverterEntry]) -> list[Source]:
-    """An inverter replaces the grids and generators at its bus, or else the static generators."""
+
+def read_sources(tables: Tables, case: CaseFile) -> list[Source]:
+    """Equipment replaces the grids and generators at its bus, or else the static generators."""
     rows_at: dict[str, list[Row]] = {}
     for row in (*tables.rows("ext_grid", "bus"), *tables.rows("gen", "bus")):
         rows_at.setdefault(tables.buses[row["bus"]].name, []).append(row)
@@ -41,15 +51,19 @@ def read_sources(tables: Tables, inverters: list[InverterEntry]) -> list[Source]
     bus_named = {n: b.name for b in tables.buses.values() for n in (b.name, *b.aliases)}
     free = dict(rows_at)
     by_bus: dict[str, list[Source]] = {}
-    for number, entry in enumerate(inverters):
-        bus = bus_named.get(entry.bus, entry.bus)
-        if bus not in free:
-            cause = "has an inverter already" if bus in rows_at else "has no source to replace"
-            raise InputError(
-                f'inverters[{number}].bus: bus "{entry.bus}" {cause}. '
-                f"Buses with a generator or an external grid: {listing(rows_at)}."
-            )
-        by_bus[bus] = [_inverter(tables, free.pop(bus), entry, number)]
+    for table in SOURCES:
+        for number, entry in enumerate(getattr(case, table)):
+            bus = bus_named.get(entry.bus, entry.bus)
+            if bus not in free:
+                taken = by_bus[bus][0] if bus in by_bus else None
+                held = "a machine" if taken and taken.machine else "an inverter"
+                cause = f"has {held} already" if taken else "has no source to replace"
+                raise InputError(
+                    f'{table}[{number}].bus: bus "{entry.bus}" {cause}. '
+                    f"Buses with a generator or an external grid: {listing(rows_at)}."
+                )
+            with blame(f"{table}[{number}].rating_mva"):
+                by_bus[bus] = [_equipped(tables, free.pop(bus), table, entry)]
     for bus, own_rows in free.items():
         by_bus[bus] = [_thevenin(tables, row) for row in own_rows]
     return [
@@ -96,22 +110,36 @@ def _is_slack(*rows: Row) -> bool:
     return any(row.table == "ext_grid" or row.get("slack", False) for row in rows)
 
 
-def _inverter(tables: Tables, rows: list[Row], entry: InverterEntry, number: int) -> Source:
-    bus, name = tables.buses[rows[0]["bus"]], f"inverter {entry.bus}"
-    settings = InverterSettings(**entry.model_dump(exclude={"bus"}, exclude_unset=True))
-    tables.ledger.note_unset("inverters", settings, name)
+def _equipped(tables: Tables, rows: list[Row], table: str, entry: Entry) -> Source:
+    field, word, kind = _EQUIPMENT[table]
+    bus, name = tables.buses[rows[0]["bus"]], f"{word} {entry.bus}"
+    settings = kind(**entry.model_dump(exclude={"bus"}, exclude_unset=True))
+    tables.ledger.note_unset(table, settings, name)
     power_mva = _power_mva(*rows)
-    current_pu = abs(power_mva) / bus.voltage_pu / settings.rating_mva
-    if current_pu >= settings.onset_pu:
-        raise InputError(
-            f"inverters[{number}].rating_mva: the power flow needs {current_pu:.2f} pu of current "
-            f"at bus {entry.bus}, and the limiter acts from {settings.onset_pu:g} pu."
-        )
+    _check_rating(settings, bus.voltage_pu, power_mva.conjugate() / settings.rating_mva, entry.bus)
     per_reactance_ohm = complex(1 / settings.x_per_r, 1) * bus.nominal_kv**2 / settings.rating_mva
-    z1_ohm = settings.reactance_pu * per_reactance_ohm
+    x_pu = settings.xdss_pu if isinstance(settings, MachineSettings) else settings.reactance_pu
     z0_ohm = settings.grounding_reactance_pu * per_reactance_ohm
-    slack = _is_slack(*rows)
-    return _source(tables, name, bus, power_mva, z1_ohm, z0_ohm, slack=slack, inverter=settings)
+    fields = {"slack": _is_slack(*rows), field: settings}
+    if isinstance(settings, FollowingSettings):
+        fields["holds_voltage"] = rows[0].table in ("ext_grid", "gen")
+    return _source(tables, name, bus, power_mva, x_pu * per_reactance_ohm, z0_ohm, **fields)
+
+
+def _check_rating(settings: Equipment, voltage_pu: float, conjugate_pu: complex, bus: str) -> None:
+    current_pu = conjugate_pu / voltage_pu
+    if isinstance(settings, MachineSettings):
+        field_pu, _ = settings.field_pu(voltage_pu, current_pu)
+        if not 0 < field_pu < settings.ceiling_pu:
+            raise InputError(
+                f"the power flow needs a field voltage of {field_pu:.2f} pu at bus {bus}, "
+                f"which must lie between 0 and the ceiling of {settings.ceiling_pu:g} pu."
+            )
+    elif abs(current_pu) >= settings.onset_pu:
+        raise InputError(
+            f"the power flow needs {abs(current_pu):.2f} pu of current at bus {bus}, "
+            f"and the limiter acts from {settings.onset_pu:g} pu."
+        )
 
 
 def _thevenin(tables: Tables, row: Row) -> Source:

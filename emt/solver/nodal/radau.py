@@ -1,0 +1,53 @@
+"""The two-stage Radau IIA rule, of third order and L-stable, as one complex solve for each step.
+
+For storage * dx/dt = coupling @ x + u, a step of length h from x solves
+
+    (s * storage - coupling) @ X = s * storage * x + U,    s = (2 + j√2) / h
+
+which is the circuit at the complex frequency s. A stage value such as X or U packs a straight
+line over the step into one number: its real part is the value a third of the way in, and its
+imaginary part is the rise over the step times -√2 / 6.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from emt.arrays import Complexes
+from emt.compiled import inlined
+
+POLE = complex(2, math.sqrt(2))
+_END = 2 * math.sqrt(2)
+
+
+@inlined
+def at_end(stage: complex) -> float:
+    return stage.real - _END * stage.imag
+
+
+def weight_at(share: float) -> complex:
+    """Re(weight * stage) is the line's value at this share of the step."""
+    return complex(1, 1.5 * _END * (share - 1 / 3))
+
+
+class Sinusoid(NamedTuple):
+    """The system frequency as the rule sees it, so that a steady state repeats to rounding."""
+
+    turn: complex
+    """exp(jωh)"""
+    rate: complex
+    """What stands for jω. The two differ by the rule's error."""
+    forward: complex
+    backward: complex
+
+    @classmethod
+    def of(cls, omega_rad_s: float, step_s: float) -> "Sinusoid":
+        q = wanted = 1j * omega_rad_s * step_s
+        for _ in range(4):
+            q += wanted - cmath.log((1 + q / 3) / (1 - 2 * q / 3 + q * q / 6))
+        forward, backward = (POLE / (POLE - root) / 2 for root in (q, q.conjugate()))
+        return cls(cmath.exp(wanted), q / step_s, forward, backward)
+
+    def stages(self, phasors: Complexes) -> Complexes:
+        """The stage values of Re(phasors * exp(jωt)) in the step from t = 0."""
+        return self.forward * phasors + self.backward * phasors.conj()
