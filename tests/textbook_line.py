@@ -84,17 +84,39 @@ class System:
             waves = run(inception_s, recording).terminals
         return [(wave[:, :3], wave[:, 3:]) for wave in waves.astype(float)]
 
+    def opened(self, record, at_cycles, phases="abc", ringing_hz=0.0):
+        """The record as if the relay's own poles opened, each at its next current zero.
+
+        The line keeps its charge, or rings with its shunt reactors.
+        """
+        voltage_v, current_a = (wave.copy() for wave in record)
+        command = round((3 + at_cycles) * self.rate_hz / self.nominal_hz)
+        for phase in map("abc".index, phases):
+            signs = np.sign(current_a[command:, phase])
+            zero = command + np.argmax(signs != signs[0])
+            time_s = np.arange(len(current_a) - zero) / self.rate_hz
+            current_a[zero:, phase] = 0
+            voltage_v[zero:, phase] = voltage_v[zero, phase] * np.cos(
+                math.tau * ringing_hz * time_s
+            )
+        return voltage_v, current_a
+
     def _nodes(self):
         return ["S", *(f"N{n}" for n in range(1, self.sections)), "R"]
 
     def _impedance(self, share):
         omega = 2 * math.pi * self.nominal_hz
         z1, z0 = share * self.z1, share * self.z0
-        return dict(r1_ohm=z1.real, l1_h=z1.imag / omega, r0_ohm=z0.real, l0_h=z0.imag / omega)
+        return {
+            "r1_ohm": z1.real,
+            "l1_h": z1.imag / omega,
+            "r0_ohm": z0.real,
+            "l0_h": z0.imag / omega,
+        }
 
     def _line(self, first, second, share):
         c1_f = share * self.c1_f
-        ends = dict(name=f"{first}-{second}", from_bus=first, to_bus=second)
+        ends = {"name": f"{first}-{second}", "from_bus": first, "to_bus": second}
         return Line(**ends, c1_f=c1_f, c0_f=0.6 * c1_f, **self._impedance(share))
 
     def _circuit(self):

@@ -23,6 +23,7 @@ from protection.relays.protocol import Decision, Site
 
 _CUTOFF_HZ = 500.0
 _SMALLEST_POLARISING_PU = 0.02
+_OPEN_POLE_CYCLES = 0.375
 # A source of twice the reach's impedance leaves a third of the voltage, for a fault at the reach.
 _WEAK_SOURCE_PU = 1 / 3
 _CVT_ERROR_PU = 0.1
@@ -82,7 +83,7 @@ class DistanceRelay(ABC):
         signals = self._replica.signals(voltage_v, current_a)
         tracked = track(signals, self._site.samples_per_cycle, self._common.start_pu)
         loops = self._loops(tracked)
-        picked_up = self._inside(loops) & self._released(loops)
+        picked_up = self._inside(loops) & self._released(loops) & self._closed(tracked, loops)
         operated = self._held(picked_up, self._common.security_cycles)
         if self._common.cvt_guard and operated.any():
             operated &= self._past_cvt_transient(loops, picked_up)
@@ -119,6 +120,14 @@ class DistanceRelay(ABC):
             & (abs(loops.polarising) > _SMALLEST_POLARISING_PU)
             & (abs(loops.current) > self._common.pickup_pu)
         )
+
+    def _closed(self, tracked: Tracked, loops: Loops) -> Flags:
+        """An open pole blocks its own loops, and all loops while its phasor is still fading."""
+        pickup_pu = self._common.pickup_pu
+        current = tracked.signals[loops.phasors.samples, CURRENT]
+        opened = self._held(abs(current) < pickup_pu / 2, _OPEN_POLE_CYCLES)
+        fading = opened & (abs(loops.current[:, :3]) > pickup_pu)
+        return ~(opened @ (LOOPS != 0)) & ~fading.any(axis=1, keepdims=True)
 
     def _past_cvt_transient(self, loops: Loops, picked_up: Flags) -> Flags:
         """A CVT's transient can rival the little voltage that a weak source leaves."""

@@ -5,7 +5,13 @@ import numpy as np
 from emt.arrays import Floats
 from protection.models.cycle_tracking import Tracked
 from protection.models.line_replica import CURRENT, DROP, LOOPS, VOLTAGE
-from protection.relays.phase_selection import RELEASED, TYPES, at_mid_line, select_by_increments
+from protection.relays.phase_selection import (
+    RELEASED,
+    TWO_PHASES,
+    TYPES,
+    at_mid_line,
+    select_by_increments,
+)
 from protection.relays.protocol import Decision, Site
 
 _FRESH_CYCLES = 1.25
@@ -71,11 +77,11 @@ def _locate(signals: Floats, change: Floats, selected: int, cycle: int) -> float
     signals, change = _fundamental(signals, cycle), _fundamental(change, cycle)
     loops = LOOPS[:, RELEASED[selected]]
     current = change[:, CURRENT]
-    if selected < 3:
+    if selected < TWO_PHASES:
         current = current - current.mean(axis=1, keepdims=True)
-    terms = np.column_stack([(signals[:, DROP] @ loops).ravel(), (current @ loops).ravel()])
-    voltage = (signals[:, VOLTAGE] @ loops).ravel()
-    if not (np.isfinite(terms).all() and np.isfinite(voltage).all()):
-        return None
-    (location, _), _, rank, _ = np.linalg.lstsq(terms, voltage)
-    return float(location) if rank == 2 else None
+    voltage, drop, current = signals[:, VOLTAGE] @ loops, signals[:, DROP] @ loops, current @ loops
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Only the part of the drop that no resistance could mimic tells the distance.
+        reactive = drop - np.vdot(drop, current) / np.vdot(current, current) * current
+        location = np.vdot(reactive, voltage) / np.vdot(reactive, drop)
+    return float(location) if np.isfinite(location) else None

@@ -13,7 +13,7 @@ from pydantic import Field
 from emt.arrays import Flags, Floats
 from emt.userfiles import Schema, validate
 from protection.models.cycle_tracking import Tracked, track
-from protection.models.line_replica import DROP, LOOPS, VOLTAGE, LineReplica
+from protection.models.line_replica import CURRENT, DROP, LOOPS, VOLTAGE, LineReplica
 from protection.relays.phase_selection import RELEASED, TYPES, select_by_increments
 from protection.relays.protocol import Decision, Site
 
@@ -108,7 +108,7 @@ class Incremental:
 
         overcurrent = energy > self.settings.pickup_pu**2 / 2 * elapsed
         excess = self._excess(tracked, start, voltage - self.settings.reach_pu * drop)
-        trusted = forward & overcurrent
+        trusted = forward & overcurrent & self._closed(tracked, start, len(change))
         if self.settings.cvt_guard:
             # A CVT lags at first, which is safe. Later it overshoots the voltage's collapse.
             strong = np.cumsum(voltage**2, axis=0) < _WEAK_SOURCE_RATIO**2 * energy
@@ -119,6 +119,12 @@ class Incremental:
             return Decision(fault_type=TYPES[types[-1]], direction="forward")
         row = int(operated.argmax())
         return Decision(start + row, TYPES[types[row]], direction="forward")
+
+    def _closed(self, tracked: Tracked, start: int, count: int) -> Flags:
+        """Loops whose phases carry current. An opening pole changes the voltage as a fault does."""
+        current = tracked.signals[start - 1 : start + count, CURRENT]
+        amplitude = np.hypot(current[1:], np.diff(current, axis=0) * self._cycle / (2 * math.pi))
+        return ~((amplitude < self.settings.pickup_pu) @ (LOOPS != 0))
 
     def _outlasts_ringing(self, excess: Floats) -> Flags:
         """The replica knows no travelling waves, and their overshoot is brief and bounded."""
