@@ -58,9 +58,11 @@ def moment_matching(model: IncrementalModel) -> ReducedModel:
     projection is orthogonal in stored energy, which keeps the reduced model stable.
     """
     size = len(model.A)
+    # Seen from the network, the fault's input is a current injected into its loop at F.
     injected = np.zeros((size, len(model.psi)))
     injected[model.fault_voltage] = model.psi.T
-    shapes = np.linalg.solve(1j * model.omega_rad_s * np.eye(size) - model.A, injected)
+    phasor_network = model.storage @ (1j * model.omega_rad_s * np.eye(size) - model.A)
+    shapes = np.linalg.solve(phasor_network, injected)
     basis = np.hstack([shapes.real, shapes.imag])
     basis = np.linalg.solve((model.H @ basis).T, basis.T).T  # now H @ basis = I, so the state is y
     weighted = basis.T @ model.storage

@@ -45,8 +45,15 @@ class ReducedTest(ABC):
 
     def __init__(self, site: Site, **settings: Any) -> None:
         self.site = site
-        self.settings = chosen = validate(ReducedSettings, settings, type(self).__name__.lower())
+        relay = type(self).__name__.lower()
+        self.settings = chosen = validate(ReducedSettings, settings, relay)
         self.consecutive = chosen.consecutive or max(2, round(site.samples_per_cycle / 85))
+        self._window = round(chosen.window_cycles * site.samples_per_cycle)
+        if chosen.detector and self._window < self.consecutive:
+            raise InputError(
+                f"{relay}, consecutive: {self.consecutive} samples do not fit in the "
+                f"{self._window} of window_cycles, so the relay could not trip."
+            )
         self._delay = Delay(site.samples_per_cycle, chosen.delay_cycles)
         self._detector = DisturbanceDetector(site, chosen.pickup_pu)
         self._fault_point = FaultPointVoltage(site)
@@ -62,9 +69,8 @@ class ReducedTest(ABC):
         change = self._delay.incremental(signals)
         windows: list[tuple[int | None, int, int]] = [(None, self._first_sample, len(signals))]
         if self.settings.detector:
-            length = round(self.settings.window_cycles * self.site.samples_per_cycle)
             found = self._detector.all(change[:, :3], change[:, 3:], self._delay.first_sample)
-            windows = [(start, at, min(at + length, len(signals))) for start, at in found]
+            windows = [(start, at, min(at + self._window, len(signals))) for start, at in found]
         for start, begin, end in windows:
             if end - begin < self.consecutive:
                 continue

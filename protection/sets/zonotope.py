@@ -61,5 +61,5 @@ class Zonotope:
         x, y = self.generators
         upward = (self.generators * np.where((y < 0) | ((y == 0) & (x < 0)), -1, 1)).T + 0.0
         edges = 2 * upward[np.argsort(np.arctan2(upward[:, 1], upward[:, 0]))]
-        half = np.cumsum(np.vstack([-upward.sum(axis=0), edges]), axis=0)
+        half = np.cumsum(np.vstack([-upward.sum(axis=0), edges[:-1]]), axis=0)
         return self.centre + convex_hull(np.vstack([half, -half]))
