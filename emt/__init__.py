@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from emt.formats.export import ExportSummary, export
     from emt.formats.records.reader import is_record, read_record
     from emt.formats.records.record import Record
-    from emt.formats.records.three_phase import ThreePhase, three_phase
+    from emt.formats.records.stretch import ThreePhase
+    from emt.formats.records.three_phase import three_phase
     from emt.formats.splits import Split
     from emt.formats.windows import Windows
     from emt.info import describe
@@ -61,7 +62,8 @@ __getattr__ = lazy_exports(
         "formats.export": ["ExportSummary", "export"],
         "formats.records.reader": ["is_record", "read_record"],
         "formats.records.record": ["Record"],
-        "formats.records.three_phase": ["ThreePhase", "three_phase"],
+        "formats.records.stretch": ["ThreePhase"],
+        "formats.records.three_phase": ["three_phase"],
         "formats.splits": ["Split"],
         "formats.windows": ["Windows"],
         "info": ["describe"],

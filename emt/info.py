@@ -21,6 +21,8 @@ from emt.network.topology import Topology
 from emt.userfiles import read_toml
 
 _LABEL_ROWS = 100_000
+# Pickles too, so that load_case can say why it refuses them.
+_CASE_SUFFIXES = (".toml", ".json", ".m", ".mat", ".p", ".pkl", ".pickle")
 
 
 def describe(case_or_file: str | Path, *, encoding: str | None = None) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def describe(case_or_file: str | Path, *, encoding: str | None = None) -> dict[s
     is_campaign = suffix == ".toml" and path.is_file() and "case" in read_toml(path)
     if is_campaign or str(case_or_file) in builtin_campaigns():
         return _campaign(plan_campaign(case_or_file))
-    if suffix in (".h5", ".hdf5") or (path.is_file() and suffix not in (".toml", ".json")):
+    if suffix in (".h5", ".hdf5") or (path.is_file() and suffix not in _CASE_SUFFIXES):
         return _dataset(open_dataset(path))
     return {"kind": "case", **_circuit(load_case(case_or_file))}
 
@@ -48,8 +50,10 @@ def _circuit(circuit: Circuit) -> dict[str, Any]:
         "base_mva": circuit.base_mva,
         "islands": len(Topology(circuit).islands()),
         "transformers": len(circuit.transformers),
+        "series_impedances": len(circuit.impedances),
+        "multiports": len(circuit.multiports),
         "notes": list(circuit.notes),
-        "buses": [bus.model_dump() for bus in circuit.buses],
+        "buses": [bus.model_dump(mode="json") for bus in circuit.buses],
         "lines": [
             {
                 "name": line.name,
@@ -65,7 +69,7 @@ def _circuit(circuit: Circuit) -> dict[str, Any]:
                 "name": source.name,
                 "bus": source.bus,
                 "z1_ohm": ohm(source.r1_ohm, source.l1_h),
-                "z0_ohm": ohm(source.r0_ohm, source.l0_h),
+                "z0_ohm": ohm(source.r0_ohm, source.l0_h) if source.grounded else None,
                 "control": source.inverter.control if source.inverter else "thevenin",
                 "rating_mva": source.inverter and source.inverter.rating_mva,
                 "limiter": source.inverter and source.inverter.limiter,

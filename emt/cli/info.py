@@ -35,7 +35,11 @@ def info(
 
 
 def print_table(rows: list[dict[str, Any]]) -> None:
-    cells = [list(rows[0]), *([_text(value, most=6) for value in row.values()] for row in rows)]
+    keys = [key for key in rows[0] if any(row[key] not in (None, "", []) for row in rows)]
+    cells = [
+        keys,
+        *([_text(row[key] if row[key] != [] else "", 6) for key in keys] for row in rows),
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         echo("".join(f"  {cell:{width}}" for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 from urllib.parse import unquote
 
 import h5py
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from emt.formats.windows import Windows
 
-    Records = Sequence[int] | np.ndarray | pd.Index | pd.Series | pd.DataFrame
+    Records: TypeAlias = Sequence[int] | np.ndarray | pd.Index | pd.Series | pd.DataFrame
 
 Rows = int | slice
 

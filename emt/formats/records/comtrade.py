@@ -54,6 +54,7 @@ def read_comtrade(path: Path, encoding: str | None) -> Record:
         frequency_hz=config.frequency_hz if config.frequency_hz > 0 else None,
         start=config.start,
         trigger_s=trigger_s if trigger_s is not None and 0 <= trigger_s <= time_s[-1] else None,
+        truncated=samples < rates[-1][1],
         notes=tuple(notes),
     )
 

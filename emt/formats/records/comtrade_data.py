@@ -93,6 +93,8 @@ def _ascii_rows(data: bytes, config: Config, path: Path, notes: list[str]) -> Ro
                 raise InputError(f"{path}, line {number}: {error}") from None
             break
         check_size(len(rows), width, path)
+    if 1 < len(rows) == len(lines) < declared and b"\n" not in data[-4:]:
+        rows.pop()  # the cut may have gone through its last number
     table = np.array(rows).reshape(-1, width)
     table[np.isinf(table)] = np.nan
     counts = table[:, 2 : 2 + analogs]

@@ -1,13 +1,14 @@
 """Reading a record from a table with a column of time and a column for each channel."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from emt.arrays import Floats
-from emt.errors import InputError
+from emt.errors import InputError, blame
 from emt.formats.records.csv_table import Table, parse_table
 from emt.formats.records.files import decode_lines, read_limited
 from emt.formats.records.record import Channel, Record
@@ -43,7 +44,8 @@ def read_csv(path: Path, encoding: str | None) -> Record:
         used.pop(0)
     if len(used) < 2:
         raise InputError(f"{path}: a record needs a column of time and at least one channel.")
-    clock = _time_column(columns, used, notes)
+    with blame(path):
+        clock = _time_column(columns, used, notes)
     used.remove(clock)
     time_s = _time(table, clock, path) * columns[clock].scale
     values = table.numbers[:, used] * [columns[k].scale for k in used]
@@ -103,7 +105,7 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _column(heading: str, unit: str = "", ends_in_phase: bool = False) -> _Column:
-    name = " ".join(heading.split())
+    name = " ".join(unicodedata.normalize("NFKC", heading).split())
     if not ends_in_phase and (match := _UNIT_IN_NAME.fullmatch(name[:200])):
         stem, typed = match[1].strip(" ,/"), match[2] or match[3]
         base, _ = si_unit(typed) or ("", 1)
@@ -111,7 +113,7 @@ def _column(heading: str, unit: str = "", ends_in_phase: bool = False) -> _Colum
         if (base == "s" and (len(typed) > 1 or match[2] or _TIME.fullmatch(stem))) or (
             base in ("V", "A") or typed.lower() in ("pu", "p.u.", "deg", "rad", "hz", "%")
         ):
-            name, unit = stem, unit or typed
+            name, unit = stem, typed if unit in ("", "-") else unit
     return _Column(name, *(si_unit(unit) or (unit.strip("()[]-"), 1.0)))
 
 
@@ -122,6 +124,9 @@ def _is_counter(column: _Column, values: Floats) -> bool:
 def _time_column(columns: list[_Column], used: list[int], notes: list[str]) -> int:
     timed = [k for k in used if columns[k].unit == "s"]
     named = [k for k in used if _TIME.fullmatch(columns[k].name)]
+    for column in columns if not (timed or named) else ():
+        if _TIME.fullmatch(column.name):
+            raise InputError(f'column "{column.name}" must hold plain numbers, such as seconds.')
     clock = (timed or named or used)[0]
     if not timed:
         notes.append(f'Column "{columns[clock].name}" is taken as time in seconds.')

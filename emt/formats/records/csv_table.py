@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from emt.formats.records.files import check_size
 # A comma may be a decimal mark and a space may be padding, so they come last.
 _SEPARATORS = "\t;|, "
 _MOST_HEADING_LINES = 1000
+# A spreadsheet's #DIV/0! or #N/A starts no comment.
+_COMMENT = re.compile(r"%|#(?!N/A|#+[,;\t]|[A-Z/0]+[!?])")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
 
 
@@ -32,7 +35,7 @@ def parse_table(text: list[str], path: Path, notes: list[str]) -> Table:
     lines = [(k, line) for k, line in enumerate(text, 1) if line.strip(' \t;|,"\xa0')]
     separator, first = _layout([line for _, line in lines[: _MOST_HEADING_LINES + 2]], path)
     headings = [_cells(line.lstrip("#%"), separator) for _, line in lines[:first]]
-    body = [(k, line) for k, line in lines[first:] if not line.startswith(("#", "%"))]
+    body = [(k, line) for k, line in lines[first:] if not _COMMENT.match(line)]
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         return ((number, _cells(line, separator)) for number, line in body)
@@ -41,7 +44,7 @@ def parse_table(text: list[str], path: Path, notes: list[str]) -> Table:
     width = len(opening)
     for (number, line), cells in zip(lines, headings, strict=False):
         # Passing it off as a heading would lose it, and every sample above it.
-        if len(cells) == width and is_number(cells[0]) and not line.startswith(("#", "%")):
+        if len(cells) == width and is_number(cells[0]) and not _COMMENT.match(line):
             raise InputError(
                 f"{path}, line {number}: starts like a sample, but it or the next line has text "
                 "or empty cells where numbers belong."
@@ -49,7 +52,9 @@ def parse_table(text: list[str], path: Path, notes: list[str]) -> Table:
     check_size(len(body), width, path)
     with blame(path):
         mark = decimal_mark(cell for _, cells in rows() for cell in cells)
-    words = [k for k, cell in enumerate(opening) if not (is_number(cell) or is_missing(cell))]
+    words = set(range(width))
+    for _, cells in islice(rows(), 10):
+        words -= {k for k, cell in enumerate(cells) if is_number(cell)}
     filled = max(k for k, cell in enumerate(opening) if cell) + 1
     numbers, line_numbers = [], []
     for number, cells in rows():
@@ -90,7 +95,7 @@ def _layout(lines: list[str], path: Path) -> tuple[str, int]:
     def is_sample(line: str, separator: str) -> bool:
         cells = [cell for cell in _cells(line, separator) if not is_missing(cell)]
         numbers = sum(map(is_number, cells))
-        return numbers >= 2 and numbers > 0.6 * len(cells) and not line.startswith(("#", "%"))
+        return numbers >= 2 and numbers > 0.6 * len(cells) and not _COMMENT.match(line)
 
     for first, line in enumerate(lines[:_MOST_HEADING_LINES]):
         for separator in _SEPARATORS:
@@ -112,8 +117,8 @@ def _row(cells: list[str], mark: str, where: str) -> Floats:
         try:
             row[k] = parse_number(cell, mark)
         except ValueError:
+            hint = f' The decimal mark elsewhere is "{mark}".' if is_number(cell) else ""
             raise InputError(
-                f"{where}, column {k + 1}: {cell[:40]!r} is not a number "
-                f'with the decimal mark "{mark}" that the file has elsewhere.'
+                f"{where}, column {k + 1}: {cell[:40]!r} is not a number.{hint}"
             ) from None
     return row

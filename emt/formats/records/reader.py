@@ -29,7 +29,9 @@ def read_record(path: str | Path, *, encoding: str | None = None) -> Record:
     """
     path = Path(path)
     if path.suffix.lower() in _COMPANIONS and path.is_file():
-        path = companion(path, ".cfg") or path
+        if not (config := companion(path, ".cfg")):
+            raise InputError(f"{path}: there is no .cfg beside it. If it is a table, call it .csv.")
+        path = config
     read = read_comtrade if path.suffix.lower() in (".cfg", ".cff") else read_csv
     with np.errstate(all="ignore"):  # absurd numbers are dealt with below
         record = read(path, encoding)
@@ -46,7 +48,7 @@ def _holes(record: Record) -> list[str]:
         notes.append(f"There are gaps in time: {listing(spans, 6)}.")
     missing = np.isnan(record.values)
     if missing.any():
-        names = (c.name for c, hit in zip(record.channels, missing.any(axis=0), strict=True) if hit)
+        names = (record.channels[k].name for k in np.flatnonzero(missing.any(axis=0)))
         notes.append(
             f"Missing values: {missing.sum():,} in {listing(names, 6)}, "
             f"the first at {time_s[missing.any(axis=1).argmax()]:.6g} s."

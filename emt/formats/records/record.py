@@ -36,6 +36,8 @@ class Record:
     """Nominal, if the file states it."""
     start: datetime | None = None
     trigger_s: float | None = None
+    truncated: bool = False
+    """The data ends before the header says."""
     notes: tuple[str, ...] = ()
     """All that was odd about the file, or had to be assumed. Show them to the user."""
 

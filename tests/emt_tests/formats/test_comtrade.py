@@ -206,6 +206,18 @@ def test_more_or_fewer_rows_than_declared(tmp_path, data_type):
     assert_plain(cut, "left out", "truncated: it has 4 of 9")
 
 
+def test_a_number_that_was_cut_through_is_not_read(tmp_path):
+    dat = data([*COUNTS, [50, -5000]], statuses=0)[:-4]
+    cfg = config(statuses=0, rates=("1", "1000,9"))
+    assert_plain(read_record(save(tmp_path, cfg, dat)), "truncated: it has 4 of 9")
+
+
+def test_data_without_its_configuration_is_not_read_as_a_table(tmp_path):
+    save(tmp_path).unlink()
+    with pytest.raises(InputError, match=r"no \.cfg beside it"):
+        read_record(tmp_path / "r.dat")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -112,6 +112,8 @@ def test_assumed_units_empty_cells_and_a_cut_last_line_are_named(tmp_path):
         ("t,VA\n0,1\n1,1\n2,1,7\n3,1\n", "line 4: has 3 cells"),
         ("t,VA\n0,1\n2,1\n1,1\n", "line 4: the time.*backwards"),
         ("t,VA\n0,x\n1,1\n2,1\n", "line 2"),
+        ("t,VA,VB\n0,1,1\n#DIV/0!,1,1\n2,1,1\n", "line 3, column 1: '#DIV/0!' is not"),
+        ("t,VA,VB\n10:00:01,1,1\n10:00:02,2,2\n", 'column "t" must hold plain numbers'),
         ("t,VA\n", "no rows of numbers"),
         ("PK\x03\x04", "Save the sheet as CSV"),
     ],

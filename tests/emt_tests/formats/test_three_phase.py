@@ -161,6 +161,21 @@ def test_a_gap_elsewhere_shortens_the_signals(span_s, used_s, as_missing):
     assert "gaps" in signals.notes[0]
 
 
+def test_a_steady_fault_after_a_gap_is_not_taken_for_pre_fault_data():
+    time_s = np.concatenate([TIME_S[:120], TIME_S[400:]])
+    values = waves(time_s, fault_s=np.inf)
+    values[120:] *= np.repeat([0.5, 10], 3)
+    with pytest.raises(InputError, match=r"gap.*starts before its end"):
+        prepare(time_s, values)
+
+
+def test_truncation_is_refused_if_it_could_hide_a_trip():
+    assert prepare(truncated=True).disturbance_s == pytest.approx(0.08)
+    for samples in 300, 340:
+        with pytest.raises(InputError, match="truncation"):
+            prepare(TIME_S[:samples], truncated=True)
+
+
 def test_a_simulator_s_ramp_from_zero_is_left_out():
     time_s = np.arange(1200) / 4000
     signals = prepare(time_s, waves(time_s, fault_s=0.2) * np.minimum(time_s / 0.05, 1)[:, None])
