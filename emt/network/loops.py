@@ -8,6 +8,8 @@ from emt.network.circuit import Loop
 
 # Smaller than this, beside the largest, a gain or its imaginary part is rounding.
 _NEGLIGIBLE = 1e-12
+# From reactance alone, by way of resistance alone, to negative reactance alone.
+_MIX_ANGLES = np.pi / 2 * (1 + np.outer([-1, 1], np.geomspace(1, 1e-8, 33)).ravel())
 
 
 def uncouple(impedance_ohm: Complexes, incidence: Complexes) -> list[tuple[Complexes, complex]]:
@@ -15,7 +17,7 @@ def uncouple(impedance_ohm: Complexes, incidence: Complexes) -> list[tuple[Compl
 
     The branches obey incidence @ v = impedance @ i. One congruence makes the resistance and the
     reactance matrices both diagonal, so the loops are exact at every frequency if the branches
-    are RL. Raises LinAlgError if the matrix is far from passive.
+    are RL.
     """
     mirrored: np.ndarray = impedance_ohm.conj().T
     resistance: np.ndarray
@@ -24,12 +26,15 @@ def uncouple(impedance_ohm: Complexes, incidence: Complexes) -> list[tuple[Compl
     if max(abs(resistance.imag).max(), abs(reactance.imag).max()) == 0:
         resistance, reactance = resistance.real, reactance.real
     # The congruence needs a positive definite mix of the two. Take the one farthest from singular.
-    angles = np.pi / 2 * (1 - np.geomspace(1, 1e-8, 33))
-    mixes = [np.cos(angle) * reactance + np.sin(angle) * resistance for angle in angles]
-    best = int(np.argmax([np.linalg.eigvalsh(mix)[0] for mix in mixes]))
-    across = np.cos(angles[best]) * resistance - np.sin(angles[best]) * reactance
+    mixes = [np.cos(angle) * reactance + np.sin(angle) * resistance for angle in _MIX_ANGLES]
+    margins = [np.linalg.eigvalsh(mix)[0] for mix in mixes]
+    best = int(np.argmax(margins))
+    # Lossless inductors beside lossless capacitors leave none, and are given a trace of loss.
+    shortfall = 2 * max(-margins[best], 0) + 1e-15 * abs(impedance_ohm).max()
+    mix = mixes[best] + shortfall * np.eye(len(resistance))
+    across = np.cos(_MIX_ANGLES[best]) * resistance - np.sin(_MIX_ANGLES[best]) * reactance
     loops = []
-    for currents in eigh(across, mixes[best])[1].T:
+    for currents in eigh(across, mix)[1].T:
         gains = currents.conj() @ incidence
         largest = gains[np.argmax(abs(gains))]
         z_ohm = currents.conj() @ impedance_ohm @ currents / abs(largest) ** 2
