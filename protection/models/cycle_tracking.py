@@ -33,9 +33,9 @@ class Tracked:
     """Where the change passed the start level after half a cycle below it."""
 
     def main_start(self) -> int | None:
-        """The first start that is followed by at least half the record's largest change."""
+        """The first start that is followed by a tenth or more of the largest change."""
         sizes = [self.change_pu[s : s + round(self.period[s])].max() for s in self.starts]
-        return int(self.starts[np.argmax(np.array(sizes) >= max(sizes) / 2)]) if sizes else None
+        return int(self.starts[np.argmax(np.array(sizes) >= max(sizes) / 10)]) if sizes else None
 
     def onset(self, start: int) -> int:
         """Where the change that led to a start left the background."""
