@@ -31,17 +31,20 @@ _CVT_DELAY_CYCLES = 1.5
 _SMOOTH_SHARE = 0.02
 
 
-class DistanceSettings(Schema):
+class ZoneSettings(Schema):
     reach_pu: float = Field(default=0.8, gt=0, le=5, description="In lengths of the line.")
-    pickup_pu: float = Field(
-        default=0.02,
-        gt=0,
-        description="Least loop current, in pu of nominal voltage over the line's |Z1|.",
-    )
     start_pu: float = Field(
         default=0.05,
         gt=0,
         description="Change of voltage plus line drop that counts as a start, in pu of nominal.",
+    )
+
+
+class DistanceSettings(ZoneSettings):
+    pickup_pu: float = Field(
+        default=0.02,
+        gt=0,
+        description="Least loop current, in pu of nominal voltage over the line's |Z1|.",
     )
     memory_cycles: float = Field(
         default=2.0, ge=0, description="Time constant of the polarising voltage's memory."

@@ -11,9 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from emt.arrays import Flags, Floats
-from emt.userfiles import Schema, validate
+from emt.userfiles import validate
 from protection.models.cycle_tracking import Tracked, track
 from protection.models.line_replica import CURRENT, DROP, LOOPS, VOLTAGE, LineReplica
+from protection.relays.distance import ZoneSettings
 from protection.relays.phase_selection import RELEASED, TYPES, select_by_increments
 from protection.relays.protocol import Decision, Site
 
@@ -26,8 +27,7 @@ _REVERSE_PU = 0.1
 _LEAST_TORQUE_PU = 1e-4
 
 
-class IncrementalSettings(Schema):
-    reach_pu: float = Field(default=0.8, gt=0, le=5, description="In lengths of the line.")
+class IncrementalSettings(ZoneSettings):
     margin_pu: float = Field(
         default=0.05, ge=0, description="Share by which the restraining voltage is raised."
     )
@@ -35,11 +35,6 @@ class IncrementalSettings(Schema):
         default=0.05,
         gt=0,
         description="Least change of current, in pu of nominal voltage over the line's |Z1|.",
-    )
-    start_pu: float = Field(
-        default=0.05,
-        gt=0,
-        description="Change of voltage plus line drop that counts as a start, in pu of nominal.",
     )
     forward_pu: float = Field(
         default=0.01,
