@@ -174,7 +174,7 @@ def _series_rlc(z_ohm: complex, omega_rad_s: float) -> tuple[float, float, float
 
 
 def _with_steady_state(near: Circuit, sources: list[Source], whole: Circuit) -> Circuit:
-    """Add the border's sources, with the EMFs that give their buses the whole circuit's voltages."""
+    """Add the border's sources, with EMFs that give their buses the whole circuit's voltages."""
     netlist = Netlist(whole)
     wanted_v = steady_state(netlist).voltage_v[[netlist.nodes[source.bus] for source in sources]]
     netlist = Netlist(near.changed(sources=(*near.sources, *sources)))
