@@ -11,7 +11,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Coroutine, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -61,11 +61,7 @@ def _connect(address: str) -> Iterator[Any]:
             "--scheduler: needs dask.distributed, the extra `cluster`. "
             'In the project\'s folder, run: pip install ".[cluster]"'
         ) from None
-    # Dask logs tracebacks for what is told here in one line.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with _quiet():
         try:
             client = Client(address, timeout=CONNECT_S, set_as_default=False)
         except OSError:
@@ -76,14 +72,21 @@ def _connect(address: str) -> Iterator[Any]:
             cause = str(error).partition("\n")[0]
             raise InputError(f"--scheduler: cannot connect to {address}: {cause}") from None
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                yield client
+            yield client
         finally:
             with suppress(Exception):
                 client.close(timeout=2)
-    finally:
-        logger.setLevel(level)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for what is told here in one line."""
+    with ExitStack() as restore, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
 
 
 class _Cluster:

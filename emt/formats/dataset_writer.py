@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import closing
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from itertools import pairwise, product
 from pathlib import Path
@@ -57,9 +58,10 @@ class DatasetWriter:
         self._hdf5 = h5py.File(
             self.file, "r+" if checkpoint else "w", rdcc_nbytes=_CHUNK_CACHE_BYTES
         )
-        cache = self._hdf5.id.get_mdc_config()
-        cache.initial_size = cache.min_size = cache.max_size = _INDEX_CACHE_BYTES
-        self._hdf5.id.set_mdc_config(cache)
+        self._array = cache(self._hdf5.__getitem__)
+        index = self._hdf5.id.get_mdc_config()
+        index.initial_size = index.min_size = index.max_size = _INDEX_CACHE_BYTES
+        self._hdf5.id.set_mdc_config(index)
         if not checkpoint:
             self._lay_out()
 
@@ -67,7 +69,7 @@ class DatasetWriter:
         packer = self._packer
         offsets = [k * packer.chunk_samples for k in range(packer.chunks_per_record)]
         for path in packer.signals:
-            write_chunk = self._hdf5[path].id.write_direct_chunk
+            write_chunk = self._array(path).id.write_direct_chunk
             for piece in pieces:
                 data, ends = piece.signals[path].data.data, piece.signals[path].ends
                 corners = product(piece.records, offsets, [0])
@@ -75,7 +77,7 @@ class DatasetWriter:
                     write_chunk(corner, data[start:stop])
         rows = slice(pieces[0].records.start, pieces[-1].records.stop)
         for path in pieces[0].columns:
-            self._hdf5[path][rows] = np.concatenate([piece.columns[path] for piece in pieces])
+            self._array(path)[rows] = np.concatenate([piece.columns[path] for piece in pieces])
 
     def commit(self, checkpoint_path: Path, note: dict[str, Any]) -> None:
         """Make all that was written so far survive a crash."""
