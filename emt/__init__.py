@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from emt.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from emt.campaign.estimate import SweepEstimate, estimate_sweep
     from emt.campaign.single import simulate
     from emt.campaign.sweep import SweepSummary, sweep
     from emt.errors import InputError, SimulationError
@@ -34,12 +35,14 @@ __all__ = [
     "SimulationError",
     "Split",
     "StateSpace",
+    "SweepEstimate",
     "SweepSummary",
     "ThreePhase",
     "Topology",
     "Windows",
     "data_card",
     "describe",
+    "estimate_sweep",
     "export",
     "is_record",
     "load_case",
@@ -54,6 +57,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "campaign.estimate": ["SweepEstimate", "estimate_sweep"],
         "campaign.single": ["simulate"],
         "campaign.sweep": ["SweepSummary", "sweep"],
         "errors": ["InputError", "SimulationError"],

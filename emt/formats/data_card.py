@@ -23,6 +23,14 @@ _MEANINGS = {
     "scenario": "number of the event and its plant",
     "frequency_hz": "the plant's true frequency, hertz",
     "load_scale": "the plant's load, per unit of the case's",
+    "evolve_after_s": "asked for: seconds from inception until the fault evolves",
+    "clear_after_s": "asked for: seconds from inception until the fault goes out",
+    "open_after_s": "asked for: seconds from inception until the breaker opens",
+    "remote_delay_s": "asked for: seconds by which the far breaker is later",
+    "dead_time_s": "asked for: seconds until reclosing",
+    **dict.fromkeys(
+        ("evolved_s", "opened_s", "cleared_s", "reclosed_s"), "seconds from the record's start"
+    ),
 }
 _MOST_VALUES = 20
 
@@ -131,8 +139,9 @@ def _ranges(dataset: Dataset) -> Iterator[str]:
 def _assumptions(dataset: Dataset) -> Iterator[str]:
     circuit = dataset.circuit
     yield "## Assumptions"
+    models = ", ".join(sorted({line.model for line in circuit.lines}))
     yield (
-        "Lines are transposed pi sections with constant parameters, loads are constant "
+        f"Lines are transposed, with constant parameters (model: {models}), loads are constant "
         "impedances, and a fault is a constant resistance. Zones are those of the case's own "
         "network, whatever line a record's plant has out."
     )

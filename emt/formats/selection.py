@@ -46,7 +46,7 @@ def matching(labels: "pd.DataFrame", conditions: Iterable[Condition]) -> Flags:
         column = (labels.index if name == "record" else labels[name]).to_numpy()
         compare = _compare_text if column.dtype == object else _compare_numbers
         with blame(name):
-            if name == "fault_type":
+            if name in ("fault_type", "evolves_to"):
                 values = [value and parse_fault_type(str(value)) for value in values]
             kept &= compare(column, comparison, values) ^ (comparison == "!=")
     return kept

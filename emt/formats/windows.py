@@ -116,11 +116,12 @@ def _items(
     """Each item's record and terminal. A selection that was made by terminal keeps its own."""
     names = None
     if isinstance(records, pd.DataFrame):
-        if "terminal" in records and terminals is None:
-            names = records["terminal"].to_numpy()
-        elif "terminal" in records:
-            records = records[~records.index.duplicated()]
-        records = records.get("record", records.index)
+        table: pd.DataFrame = records
+        records = table.get("record", table.index)
+        if "terminal" in table and terminals is None:
+            names = table["terminal"].to_numpy()
+        elif "terminal" in table:
+            records = pd.unique(records)
     numbers = np.arange(len(dataset)) if records is None else np.asarray(records).ravel()
     if numbers.dtype == bool and len(numbers) == len(dataset):
         numbers = np.flatnonzero(numbers)
