@@ -1,6 +1,8 @@
 """The paper's set-based state estimator, at full order, for one fault type and one m."""
 
+import copy
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -46,9 +48,15 @@ class SetEstimator:
             of_drift += ahead @ one.drift
             ahead = ahead @ one.transition
         self._transition = ahead
-        self._drift = of_drift @ drift
+        self._of_drift, self._drift = of_drift, of_drift @ drift
         self._input_error_v = fault_voltage_error_v
         self._mean = np.eye(signals, len(ahead), self._size)
+
+    def with_drift(self, drift: Zonotope) -> Self:
+        """The same estimator with another Λ, at little cost."""
+        other = copy.copy(self)
+        other._drift = self._of_drift @ drift
+        return other
 
     def predict(
         self, estimate: ConstrainedZonotope, fault_voltage_v: Floats, onset: int = 0

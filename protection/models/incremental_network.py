@@ -1,6 +1,7 @@
 """The incremental model of the whole network during a fault on the relay's line."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from emt.arrays import Flags, Floats, Integers
 from emt.errors import InputError
 from emt.network.circuit import Circuit
+from emt.network.equivalent import local_circuit
 from emt.network.faults import fault_loop, parse_fault_type
 from emt.network.state_space import state_space
 from emt.network.topology import Topology
@@ -67,9 +69,7 @@ def incremental_model(
         raise InputError(f"location: must be at least 1e-6 from either end, not {location}.")
     if observation not in ("loop", "phases"):
         raise InputError(f'observation: must be "loop" or "phases", not {observation!r}.')
-    bus = Topology(circuit).terminal(terminal).bus
-    if ideal_remote_inverters:
-        circuit = _with_ideal_remote_inverters(circuit, bus)
+    circuit, bus = _relays_circuit(circuit, terminal, ideal_remote_inverters)
     full = state_space(circuit, terminal, fault_type, location, resistance_ohm)
     psi = observation_matrix(parse_fault_type(fault_type), observation)
     return IncrementalModel(
@@ -89,6 +89,15 @@ def incremental_model(
         ),
         omega_rad_s=circuit.omega_rad_s,
     )
+
+
+@lru_cache(maxsize=4)
+def _relays_circuit(circuit: Circuit, terminal: str, ideal: bool) -> tuple[Circuit, str]:
+    """The circuit to model, made small if it is large, and the relay's bus."""
+    bus = Topology(circuit).terminal(terminal).bus
+    if ideal:
+        circuit = _with_ideal_remote_inverters(circuit, bus)
+    return local_circuit(circuit, terminal), bus
 
 
 def _with_ideal_remote_inverters(circuit: Circuit, relay_bus: str) -> Circuit:

@@ -37,7 +37,7 @@ class Estimator:
         self.site = site
         self.settings = chosen = validate(EstimatorSettings, settings, "estimator")
         self.points = chosen.points or _grid(chosen.resistance_ohm(site) / abs(site.z1_ohm))
-        self.step_samples = chosen.step_samples or max(1, round(site.samples_per_cycle / 16))
+        self.step_samples = chosen.step_samples or max(2, round(site.samples_per_cycle / 16))
         self._delay = Delay(site.samples_per_cycle, chosen.delay_cycles)
         self._detector = DisturbanceDetector(site, chosen.pickup_pu)
         self._fault_point = FaultPointVoltage(site)
@@ -45,13 +45,15 @@ class Estimator:
         # How long before the detector's start the fault may have begun.
         self._lead = max(2, round(site.samples_per_cycle / 64))
         self._span = chosen.consecutive * self.step_samples
-        if not self._lead < self._span <= self._delay.samples:
+        # While the fault may be off, a healthy line fits too, so the test must go on well after.
+        shortest = 2 * (self._lead + _SMOOTHED_SAMPLES)
+        if not shortest <= self._span <= self._delay.samples:
             raise InputError(
                 f"estimator, consecutive: {chosen.consecutive} steps of {self.step_samples} "
-                f"samples must span more than the {self._lead} samples in which a fault may "
-                f"begin, and no more than the delay of {self._delay.samples:g}."
+                f"samples must span at least {shortest} samples, and no more than the delay "
+                f"of {self._delay.samples:g}."
             )
-        self._estimators: dict[tuple[str, int], SetEstimator] = {}
+        self._estimators: dict[tuple[str, int], tuple[SetEstimator, SetEstimator]] = {}
 
     def decide(self, voltage_v: Floats, current_a: Floats) -> Decision:
         signals = np.hstack([voltage_v, current_a], dtype=float)
@@ -88,6 +90,9 @@ class Estimator:
         largest = np.maximum.accumulate(abs(change).reshape(-1, 2, 3).max(axis=2))
         bounds = (1 + self._delay.error_gain) * self._noise + self.settings.model_error * largest
         onset = self._lead + _SMOOTHED_SAMPLES
+        # A limiter absorbs incremental energy, as an impedance does. If energy comes from behind
+        # the relay instead, a freely moving EMF would only stand in for a fault there.
+        limiting = bool(np.sum(change[:, :3] * change[:, 3:]) < 0)
         for name in self.settings.types:
             # The network is balanced, so one model serves a type in each of its rotations.
             twin, order = _rotated(name)
@@ -97,7 +102,7 @@ class Estimator:
             for number, point in enumerate(self.points):
                 location, _ = self.settings.fault_at(self.site, point)
                 point_v = (terms @ self._fault_point.weights(location).T)[:, order]
-                estimator = self._estimator(twin, number)
+                estimator = self._estimator(twin, number, limiting)
                 for estimate in estimator.estimates(observed, point_v, noise, onset):
                     if (floor := estimate.tightness_floor()) > FULL:
                         break
@@ -105,21 +110,23 @@ class Estimator:
                     # Only the equations are kept: the states of a whole grid would fill memory.
                     yield floor, np.zeros((0, len(estimate.centre))) @ estimate, (name, point)
 
-    def _estimator(self, fault_type: str, number: int) -> SetEstimator:
+    def _estimator(self, fault_type: str, number: int, limiting: bool) -> SetEstimator:
         """Built on first use, because a whole grid takes seconds."""
         if (fault_type, number) not in self._estimators:
             chosen, point = self.settings, self.points[number]
             model = chosen.model(self.site, fault_type, point)
             error_v = self._fault_point.error_v(chosen.fault_at(self.site, point)[0], *self._noise)
-            self._estimators[fault_type, number] = SetEstimator(
+            plain = SetEstimator(
                 model,
                 self.site.sample_rate_hz,
                 initial=initial_set(model, chosen.initial_pu),
-                drift=drift_set(model, chosen.drift_pu, chosen.local_inverter_drift_pu),
+                drift=drift_set(model, chosen.drift_pu),
                 fault_voltage_error_v=self._delay.error_gain * error_v,
                 step_samples=self.step_samples,
             )
-        return self._estimators[fault_type, number]
+            wider = drift_set(model, chosen.drift_pu, chosen.limiter_drift_pu)
+            self._estimators[fault_type, number] = plain, plain.with_drift(wider)
+        return self._estimators[fault_type, number][limiting]
 
 
 def _grid(resistance_per_z1: float) -> list[list[float]]:

@@ -15,7 +15,6 @@ _RESISTANCE_PER_Z1 = 3.0
 
 _OBSERVATION = "The fault loop's voltage and current (loop), or all six signals (phases)."
 _DRIFT = "Λ: how far each source's EMF may drift, as a share of its peak."
-_LOCAL_DRIFT = "Λ for an inverter at the relay's bus, if larger: its limiter moves its EMF."
 _NOISE = "A bound on the error of each sample."
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -44,7 +43,6 @@ class PaperSettings(Schema):
     )
     observation: Observation = Field(default="loop", description=_OBSERVATION)
     drift_pu: float = Field(default=0.0, ge=0, le=2, description=_DRIFT)
-    local_inverter_drift_pu: float = Field(default=0.0, ge=0, le=10, description=_LOCAL_DRIFT)
     noise_pu: float = Field(default=0.0, ge=0, le=1, description=_NOISE)
     ideal_remote_inverters: bool = Field(
         default=False, description="Model inverters at other buses as ideal voltage sources."
@@ -98,7 +96,7 @@ class ReducedSettings(PaperSettings):
     @model_validator(mode="after")
     def _can_pass(self) -> Self:
         signals = 2 if self.observation == "loop" else 6
-        widened = self.drift_pu or self.local_inverter_drift_pu or self.noise_pu
+        widened = self.drift_pu or self.noise_pu
         if len(self.points) <= signals and not widened:
             raise ValueError(
                 f"the hull of {len(self.points)} points has no inside in {signals} dimensions, "
@@ -110,7 +108,12 @@ class ReducedSettings(PaperSettings):
 class EstimatorSettings(PaperSettings):
     observation: Observation = Field(default="phases", description=_OBSERVATION)
     drift_pu: float = Field(default=0.02, ge=0, le=2, description=_DRIFT)
-    local_inverter_drift_pu: float = Field(default=2.0, ge=0, le=10, description=_LOCAL_DRIFT)
+    limiter_drift_pu: float = Field(
+        default=2.0,
+        ge=0,
+        le=10,
+        description="Λ for an inverter at the relay's bus when its limiter may be acting.",
+    )
     noise_pu: float = Field(default=0.0015, gt=0, le=1, description=_NOISE)
     initial_pu: float = Field(
         default=0.01, ge=0, le=2, description="X0: each state's bound, as a share of its peak."
@@ -129,7 +132,7 @@ class EstimatorSettings(PaperSettings):
     step_samples: int | None = Field(
         default=None,
         ge=1,
-        description="Samples averaged into one measurement. By default 1/16 cycle.",
+        description="Samples averaged into one measurement. By default 1/16 cycle, at least 2.",
     )
     consecutive: int = Field(
         default=4, ge=1, description="N: measurements that the estimate must survive."

@@ -137,7 +137,7 @@ class ReducedTest(ABC):
         point_noise = Zonotope.box(np.full(3, gain * self._fault_point.error_v(location, *noise)))
 
         weights = []
-        spread = error.drift @ drift_set(model, chosen.drift_pu, chosen.local_inverter_drift_pu)
+        spread = error.drift @ drift_set(model, chosen.drift_pu)
         for of_y, of_point in (
             (error.y_now, error.fault_voltage_now),
             (error.y_before, error.fault_voltage_before),

@@ -12,7 +12,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "defaults": {},
     "two signals": {"observation": "loop"},
     "no model error": {"model_error": 0.0},
-    "local inverter's Λ = 2 %": {"local_inverter_drift_pu": 0.0},
+    "no limiter drift": {"limiter_drift_pu": 0.0},
 }
 HEADS = ["Settings", "Detected", "Median, cycles", "Median location error", *trials.FALSE_TRIPS]
 INTRO = """# The estimator between its grid points

@@ -190,6 +190,7 @@ def test_a_reverse_fault_empties_every_estimate(fault_type, resistance_ohm):
         (Reach, {"consecutive": 0}, "consecutive"),
         (Reach, {"consecutive": 600}, "could not trip"),
         (Reach, {"drift": 0.02}, "drift_pu"),
+        (Estimator, {"step_samples": 1}, "at least 12 samples"),
         (Estimator, {"consecutive": 17}, "no more than the delay"),
     ],
 )
@@ -202,3 +203,23 @@ def test_bad_settings_are_refused(relay, settings, words):
 def test_the_network_is_required(relay):
     with pytest.raises(emt.InputError, match="network's model"):
         relay(Site(4000.0, 50.0, 1e5, 500.0, 3 + 30j, 10 + 90j))
+
+
+@pytest.mark.parametrize("resistance_ohm", [0.01, 1.0])
+def test_the_limiters_drift_does_not_hide_a_reverse_fault(resistance_ohm):
+    site = site_of("paper")
+    relay = Estimator(site, types=["ab"], points=[[0.5, 0.0], [0.5, 1.0], [1.0, 1.0]])
+    _, *waves = fault_record(site, "2-4", "ab", 0.2, resistance_ohm, cycles=1)
+    assert relay.decide(*waves).trip_sample is None
+
+
+@pytest.mark.parametrize("rate_hz", [1000.0, 4000.0])
+def test_the_estimator_tells_direction_at_low_rates(rate_hz):
+    site = site_of("ieee14-gfm", rate_hz)
+    relay = Estimator(site, types=["ab"], points=FEW_POINTS)
+    forward, reverse = (
+        relay.decide(*fault_record(site, line, "ab", 0.5, 10.0, cycles=1)[1:])
+        for line in ("2-3", "2-4")
+    )
+    assert (forward.fault_type, forward.location) == ("ab", 0.5)
+    assert reverse.trip_sample is None
