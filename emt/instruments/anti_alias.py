@@ -1,6 +1,7 @@
 """The analogue Butterworth low-pass in front of the sampler."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,13 @@ class AntiAlias:
     cutoff_hz: float
     order: int
 
-    @property
+    @cached_property
     def poles(self) -> Complexes:
         # The closed form spares every run the second that importing scipy.signal takes.
         turns = np.arange(1 - self.order, self.order, 2) / (2 * self.order)
         return -2 * np.pi * self.cutoff_hz * np.exp(1j * np.pi * turns)
 
-    @property
+    @cached_property
     def residues(self) -> Complexes:
         """The response is the sum of residues / (s - poles)."""
         gaps = self.poles[:, None] - self.poles + np.eye(self.order)

@@ -1,5 +1,6 @@
 """The exact integrator: the linear network in closed form, with the inverters as its inputs."""
 
+import copy
 import math
 
 import numpy as np
@@ -8,11 +9,11 @@ from emt.arrays import Floats
 from emt.instruments.anti_alias import AntiAlias
 from emt.network.circuit import Circuit
 from emt.network.equations import Equations
-from emt.network.events import BusFault, Event, LineFault
+from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.faults import odd_phase
 from emt.network.netlist import Netlist
-from emt.network.steady_state import steady_state
-from emt.network.topology import Topology
+from emt.network.steady_state import SteadyState, steady_state
+from emt.network.topology import Terminal, Topology
 from emt.solver.discretise import ModeLayout, discretise
 from emt.solver.inverter_ports import InverterPorts
 from emt.solver.modes import Modes, decompose, filtered
@@ -28,7 +29,7 @@ def integrate(
     omega, rate_hz, poles = circuit.omega_rad_s, recording.rate_hz, model.modes.poles
     steps = recording.steps_per_sample if circuit.inverters else 1
     step_s = 1 / (rate_hz * steps)
-    phase_rad = inception_phases_rad(model.before.netlist, model.steady, event, angles_deg)
+    phase_rad = inception_phases_rad(model.before, model.steady, event, angles_deg)
 
     # Up to the first step's boundary, the inverters keep their steady EMFs.
     first_step = np.floor(inception_s / step_s + 1e-9).astype(np.int64) + 1
@@ -66,15 +67,20 @@ class _ModalModel:
     def __init__(self, circuit: Circuit, event: Event, recording: Recording) -> None:
         alpha = odd_phase(event.fault_type) if isinstance(event, LineFault | BusFault) else 0
         s = 1j * circuit.omega_rad_s
-        self.before = before = Equations(Netlist(circuit, event), alpha)
         after = Equations(Netlist(circuit, event, after=True), alpha)
-        self.steady = steady_state(before.netlist)
+        if isinstance(event, Step):
+            before = Equations(Netlist(circuit, event), alpha)
+        else:  # a fault adds nothing but its conductance, which spares a second netlist
+            before = copy.copy(after)
+            before.fault_conductance_s = None
+        self.before, self.steady = before.netlist, steady_state(before.netlist)
         self.ports = InverterPorts(after, self.steady)
 
-        of_state, of_slope = _channel_rows(before, InverterPorts(before, self.steady), recording)
+        terminals = list(map(Topology(circuit).terminal, recording.terminals))
+        of_state, of_slope = _channel_rows(before, self.steady, terminals, recording)
         self.steady_outputs = (of_state + s * of_slope) @ before.state_phasors(self.steady)
         self.channels = len(of_state)
-        modes = self._decompose(after, recording)
+        modes = self._decompose(after, *_channel_rows(after, self.steady, terminals, recording))
 
         # The last four inputs are the two parts of two phasors: the EMFs' drive and the state.
         drive_real, drive_imag = modes.gains[:, -4], modes.gains[:, -3]
@@ -89,17 +95,16 @@ class _ModalModel:
         self.transient = modes.gains[:, -2:]
         """The modes at inception are the first column * cos ωt - the second * sin ωt."""
 
-    def _decompose(self, after: Equations, recording: Recording) -> Modes:
+    def _decompose(self, after: Equations, of_state: Floats, of_slope: Floats) -> Modes:
         drive = np.zeros(after.size, complex)
         emf_v = np.array([source.phasor_v for source in after.netlist.circuit.sources])
         drive[after.source_states] = emf_v[:, None] * after.balanced
         drive /= after.storage
         state = after.state_phasors(self.steady)
         phasors = drive.real, drive.imag, state.real, state.imag
-        of_state, of_slope = _channel_rows(after, self.ports, recording)
         outputs = np.vstack([of_slope, of_state, self.ports.currents])
         inputs = np.column_stack([self.ports.inputs, *phasors])
-        modes = decompose(after.coupling, after.storage, inputs, outputs)
+        modes = decompose(after.coupling, after.storage, inputs, outputs, after.offsets)
         # No EMF drives a voltage directly, so the slope of a mode's voltage is its pole times it.
         slopes, shapes = np.split(modes.shapes, [self.channels])
         shapes[: self.channels] += slopes * modes.poles
@@ -118,12 +123,12 @@ class _ModalModel:
 
 
 def _channel_rows(
-    equations: Equations, ports: InverterPorts, recording: Recording
+    equations: Equations, steady: SteadyState, terminals: list[Terminal], recording: Recording
 ) -> tuple[Floats, Floats]:
     """The recorded channels, as rows on the state and rows on its slope."""
-    topology = Topology(equations.netlist.circuit)
-    rows = [equations.terminal_rows(topology.terminal(name)) for name in recording.terminals]
+    rows = [equations.terminal_rows(terminal) for terminal in terminals]
     if recording.source_currents:
+        ports = InverterPorts(equations, steady)
         to_phases = np.kron(np.eye(len(ports.currents) // 2), equations.clarke[:2].T)
         in_phases = math.sqrt(1.5) * to_phases @ ports.currents
         rows.append((in_phases, np.zeros_like(in_phases)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from emt.arrays import Complexes, Floats, Integers
+from emt.arrays import Complexes, Flags, Floats, Integers
 from emt.errors import SimulationError
 from emt.instruments.anti_alias import AntiAlias
 
@@ -27,8 +27,13 @@ class Modes:
     shapes: Complexes
 
 
-def decompose(coupling: Floats, storage: Floats, inputs: Floats, outputs: Floats) -> Modes:
-    """The modes of storage * dx/dt = coupling @ x + storage * (inputs @ u), y = outputs @ x."""
+def decompose(
+    coupling: Floats, storage: Floats, inputs: Floats, outputs: Floats, starts: Integers
+) -> Modes:
+    """The modes of storage * dx/dt = coupling @ x + storage * (inputs @ u), y = outputs @ x.
+
+    The states come in groups that begin at `starts`. Groups that do not couple are solved apart.
+    """
     # In coordinates whose squares are energies, a passive network's modes are nearly orthogonal.
     scale = np.sqrt(storage)
     system, inputs, outputs = (
@@ -37,10 +42,10 @@ def decompose(coupling: Floats, storage: Floats, inputs: Floats, outputs: Floats
         outputs / scale,
     )
     parts = []
-    for states in _independent_blocks(system):
+    for states in _independent_blocks(system, starts):
         if not inputs[states].any():
             continue
-        poles, vectors, factors = _eigenbasis(system[np.ix_(states, states)].tobytes())
+        poles, vectors, factors = _eigenbasis(system[states][:, states].tobytes())
         along, _ = lapack.dgetrs(*factors, inputs[states])
         gains = along[: len(poles)].astype(complex)
         gains[poles.imag > 0] += 1j * along[len(poles) :]
@@ -63,7 +68,7 @@ def filtered(modes: Modes, channels: int, anti_alias: AntiAlias) -> tuple[Modes,
         direct = (shapes / (modes.poles - pole)) @ modes.gains
         mirrored = ((shapes / (modes.poles - pole.conjugate())) @ modes.gains).conj()
         gains.append(-(direct + mirrored) / 2)
-    all_shapes = np.pad(modes.shapes, ((0, 0), (0, channels * len(own_poles))))
+    all_shapes = np.hstack([modes.shapes, np.zeros((len(modes.shapes), channels * len(own_poles)))])
     all_shapes[:channels] = np.hstack(
         [shapes * anti_alias.response(modes.poles), np.kron(weights, np.eye(channels))]
     )
@@ -71,18 +76,14 @@ def filtered(modes: Modes, channels: int, anti_alias: AntiAlias) -> tuple[Modes,
     return Modes(np.concatenate([modes.poles, added]), np.vstack(gains), all_shapes), added
 
 
-def _independent_blocks(system: Floats) -> list[Integers]:
-    linked = (system != 0) | (system.T != 0)
-    blocks, left = [], np.ones(len(system), bool)
-    while left.any():
-        block = np.zeros_like(left)
-        frontier = np.flatnonzero(left)[:1]
-        while frontier.size:
-            block[frontier] = True
-            frontier = np.flatnonzero(linked[frontier].any(axis=0) & ~block)
-        blocks.append(np.flatnonzero(block))
-        left &= ~block
-    return blocks
+def _independent_blocks(system: Floats, starts: Integers) -> list[Flags]:
+    groups = np.searchsorted(starts, np.arange(len(system)), side="right") - 1
+    linked = np.logical_or.reduceat(np.logical_or.reduceat(system != 0, starts), starts, axis=1)
+    reached = np.linalg.matrix_power(
+        linked | linked.T | np.eye(len(starts), dtype=bool), len(starts)
+    )
+    leaders = reached.argmax(axis=1)
+    return [leaders[groups] == leader for leader in sorted(set(leaders))]
 
 
 @lru_cache(maxsize=8)
