@@ -33,7 +33,7 @@ def find_bins(parts: Iterable[pd.DataFrame]) -> tuple[Bins, Bins]:
     resistances: set[float] = set()
     locations: set[float] = set()
     for rows in parts:
-        on_line = rows[rows["place"] == "line"]
+        on_line = rows[rows["zone"] == "line"]
         resistances = _ends(resistances | set(on_line["resistance_ohm"]))
         locations = _ends(locations | set(on_line["distance_pu"]))
     return _resistance_bins(sorted(resistances)), _location_bins(sorted(locations))

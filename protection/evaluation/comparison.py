@@ -47,7 +47,7 @@ class Comparison:
         self.along_line = Tally("spot")
         self.coverage = Tally("spot", "ohms")
         """This and `along_line` take the whole line as the zone."""
-        self.by_place = Tally("place")
+        self.by_place = Tally("zone")
         self.by_element = Tally("terminal", "element")
         self.types: Counter[tuple[str, str, str]] = Counter()
         """In-zone faults by relay, true type, and the type named, "unnamed" or "missed"."""
@@ -85,8 +85,8 @@ class Comparison:
         self.types.update(zip(in_zone["relay"], in_zone["fault_type"], named, strict=True))
 
         external = rows[rows["scope"] == EXTERNAL]
-        faults = external[external["place"] != ""]
-        self.by_place.add(external.assign(place=faults["place"]).fillna({"place": rows["event"]}))
+        faults = external[external["zone"] != ""]
+        self.by_place.add(external.assign(zone=faults["zone"]).fillna({"zone": rows["event"]}))
         element = ("line " + faults["line"]).where(faults["line"] != "", "bus " + faults["bus"])
         self.by_element.add(faults.assign(element=element))
 

@@ -75,7 +75,7 @@ def ask(
     signals = (np.array(signal, np.float64, order="C") for signal in (voltage_v, current_a))
     try:
         decision = relay.decide(*signals)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return Answer(relay_error=explain(error))
     try:
         return _answer(decision, site.sample_rate_hz, len(voltage_v))

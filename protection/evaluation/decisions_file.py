@@ -7,6 +7,7 @@ import pandas as pd
 
 from emt.errors import InputError
 from emt.formats.output import whole_file
+from emt.formats.spreadsheet import text_kept
 
 FIRST_COLUMNS = [
     "record", "terminal", "relay", "tripped", "trip_s", "detected_type", "detected_location",
@@ -14,20 +15,16 @@ FIRST_COLUMNS = [
 PART_ROWS = 20_000
 
 _TEXT = (
-    "terminal", "relay", "detected_type", "detected_direction", "relay_error", "place", "event",
+    "terminal", "relay", "detected_type", "detected_direction", "relay_error", "zone", "event",
     "line", "bus", "fault_type", "line_out", "failure",
 )  # fmt: skip
 _SCORED = (*_TEXT, "detection_cycles", "distance_pu", "reach_pu")
-# A spreadsheet would run these as formulas. An apostrophe in front keeps them text.
-_FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def write_decisions(path: Path, parts: Iterable[pd.DataFrame]) -> None:
     with whole_file(path) as unfinished, unfinished.open("w", encoding="utf-8", newline="") as file:
         for number, rows in enumerate(parts):
-            text = rows.select_dtypes(exclude="number")
-            safe = rows.assign(**{str(name): text[name].map(_quoted) for name in text})
-            safe.to_csv(file, header=number == 0, index=False, lineterminator="\n")
+            text_kept(rows).to_csv(file, header=number == 0, index=False, lineterminator="\n")
 
 
 def read_decisions(path: Path) -> Iterator[pd.DataFrame]:
@@ -54,7 +51,3 @@ def read_decisions(path: Path) -> Iterator[pd.DataFrame]:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"{path}: {str(error).strip()}") from None
-
-
-def _quoted(text: object) -> object:
-    return f"'{text}" if isinstance(text, str) and text.startswith(_FORMULA_START) else text

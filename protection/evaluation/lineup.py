@@ -11,8 +11,8 @@ from emt.userfiles import listing, read_toml, suggest, validate
 from protection.relays.protocol import Relay, Site
 from protection.relays.registry import BUILTIN_RELAYS, Origin, explain, find_relay
 
-DEFAULT_RELAYS = ("instantaneous", "incremental", "mho", "quad")
-LINE_RELAYS = ("incremental", "mho", "quad")
+DEFAULT_RELAYS = ("underreach", "instantaneous", "incremental", "mho", "quad")
+LINE_RELAYS = ("underreach", "incremental", "mho", "quad")
 """The default where the network is not known."""
 
 

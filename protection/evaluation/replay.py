@@ -169,7 +169,7 @@ def _rows(
     )
     places = pd.DataFrame(
         [_place(topology, name, label) for label in labels.itertuples() for name in terminals],
-        columns=["place", "distance_pu"],
+        columns=["zone", "distance_pu"],
     )
     places = places.iloc[(record * len(terminals) + terminal).ravel()].reset_index(drop=True)
     labels = labels.iloc[record.ravel()].reset_index(drop=True)

@@ -1,5 +1,6 @@
 """The HTML report: one file that needs no network and runs no script."""
 
+import json
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -47,7 +48,7 @@ def write_report(
     """Write the report, and return the scores that it leads with."""
     comparison = Comparison(decisions, zone_pu)
     names = [entrant.name for entrant in bench.entrants]
-    met = comparison.by_place.values_of("place")
+    met = comparison.by_place.values_of("zone")
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -57,7 +58,11 @@ def write_report(
     )
     for text in wording.number, wording.percent, wording.bound, wording.false_trips:
         templates.filters[text.__name__] = text
-    templates.filters |= {"counted": wording.counted, "thousands": "{:,}".format}
+    templates.filters |= {
+        "setting": _setting,
+        "counted": wording.counted,
+        "thousands": "{:,}".format,
+    }
     page = templates.get_template("report.html.j2").render(
         dataset=dataset,
         decisions=decisions,
@@ -80,6 +85,11 @@ def write_report(
     return {name: comparison.overall[name] for name in names}
 
 
+def _setting(value: object) -> str:
+    """As it would be typed in a settings file."""
+    return "automatic" if value is None else json.dumps(value, ensure_ascii=False, default=str)
+
+
 def _place_name(place: str) -> str:
     return _PLACES.get(place, place.replace("_", " ").capitalize())
 
@@ -89,7 +99,7 @@ def _describe(row: Any) -> str:
     if row.fault_type:
         spot = f"{100 * row.location:.3g} % of line {row.line}" if row.line else f"bus {row.bus}"
         text = f"{row.fault_type} fault, {wording.number(row.resistance_ohm)} Ω, at {spot}"
-        text += f" ({_place_name(row.place).lower()})" if row.place != "line" else ""
+        text += f" ({_place_name(row.zone).lower()})" if row.zone != "line" else ""
     else:
         text = _place_name(row.event) + (f" at bus {row.bus}" if row.bus else "")
     if row.limiters_active:

@@ -182,7 +182,7 @@ def judged_parts(decisions: Path, zone_pu: float, where: Where = None) -> Iterat
 
 
 def _judged(rows: pd.DataFrame, zone_pu: float) -> pd.DataFrame:
-    on_line, tripped = rows["place"] == "line", rows["tripped"] == 1
+    on_line, tripped = rows["zone"] == "line", rows["tripped"] == 1
     # Seen from the far end, a fault at 0.2 is at 1 - 0.2, which need not be 0.8 to the last bit.
     in_zone = on_line & (rows["distance_pu"] <= zone_pu + 1e-9)
     named, true = (rows[name].str.rstrip("g") for name in ("detected_type", "fault_type"))

@@ -39,7 +39,7 @@ class Origin:
             sys.path.append(self.folder)
         try:
             module = import_module(self.module) if self.text is None else self._run(self.text)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{self.module} cannot be loaded: {explain(error)}") from None
         classes = {name: x for name, x in vars(module).items() if isinstance(x, type)}
         if self.class_name not in classes:
@@ -79,7 +79,7 @@ def find_relay(reference: str, folder: Path = Path()) -> Origin:
     return Origin(str(path), class_name, str(path.parent), read_text(path))
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """An exception in one line, with the place that raised it."""
     message = " ".join(str(error).split())
     if isinstance(error, InputError):

@@ -1,5 +1,6 @@
 """Replaying datasets, and whole studies."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -38,23 +39,46 @@ def test_study_writes_three_files_and_ends_with_the_reports_path(campaign, examp
     assert list(rows.record) == sorted(2 * list(range(12)))
     np.testing.assert_allclose(rows.detection_cycles, (rows.trip_s - rows.inception_s) * 60)
     near, far = (rows[rows.terminal == name] for name in dataset.terminals)
-    assert list(near.place[8:11]) == ["next line", "line behind", "remote bus"]
+    assert list(near.zone[8:11]) == ["next line", "line behind", "remote bus"]
     np.testing.assert_allclose(far.distance_pu[:8], 1 - near.location[:8])
     bolted = near[near.resistance_ohm == 0]
     assert list(bolted.detected_type) == list(bolted.fault_type)
     assert bolted.detection_cycles.between(0, 0.5).all()
 
 
-def test_workers_give_the_same_file_as_one_process(data, example, tmp_path, monkeypatch):
+@pytest.fixture(params=["processes", "cluster"])
+def runner(request, tmp_path):
+    if request.param == "processes":
+        yield {"workers": 2}
+        return
+    from distributed import LocalCluster
+
+    here = {"host": "127.0.0.1", "protocol": "tcp://", "local_directory": str(tmp_path / "dask")}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, processes=False, dashboard_address=None, **here
+    ) as cluster:
+        yield {"scheduler": cluster.scheduler_address}
+
+
+def test_workers_give_the_same_file_as_one_process(data, example, runner, tmp_path, monkeypatch):
     class Local:
         def __init__(self, site): ...
 
         def decide(self, voltage_v, current_a):
             return Decision(int(current_a[:, 0].argmax()))
 
+    # Workers on a cluster cannot read the user's file, so here it goes once the run has begun.
+    file = Path(shutil.copy(example.rpartition(":")[0], tmp_path / "gone.py"))
     protection.replay(data, tmp_path / "1.csv", [example, Local], report=False, workers=1)
     monkeypatch.setattr(replay_module, "BATCH_RECORDS", 5)
-    protection.replay(data, tmp_path / "2.csv", [example, Local], report=False, workers=2)
+    protection.replay(
+        data,
+        tmp_path / "2.csv",
+        [f"{file}:Overcurrent", Local],
+        report=False,
+        progress=lambda *_: file.unlink(missing_ok=True),
+        **runner,
+    )
     assert (tmp_path / "1.csv").read_bytes() == (tmp_path / "2.csv").read_bytes()
 
 
@@ -92,6 +116,7 @@ def test_failed_records_are_counted_and_not_scored(command, relabelled, example)
     ("line", "words"),
     [
         ("1 / 0", "ZeroDivisionError: division by zero (r.py, line 7)"),
+        ("raise SystemExit(0)", "SystemExit"),
         ("return None", "must return a Decision"),
         ("return Decision(len(v))", "trip_sample must be from 0 to"),
         ("return Decision(1.5)", "integer"),

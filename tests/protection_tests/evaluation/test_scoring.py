@@ -21,7 +21,7 @@ def row(cycles=math.nan, at=0.5, **columns):
         **Answer(tripped=int(not math.isnan(cycles)))._asdict(),
         **EMPTY_LABELS,
         **{"record": 0, "terminal": "2-3", "relay": "r", "fault_type": "ag", "reach_pu": 0.8},
-        **{"place": "line", "distance_pu": at, "detection_cycles": cycles},
+        **{"zone": "line", "distance_pu": at, "detection_cycles": cycles},
         **columns,
     }
 
@@ -40,10 +40,10 @@ def test_each_kind_of_record_is_scored_by_its_rule(scored):
         [
             *(row(0.25), row(0.5, at=1 - 0.2), row(), row(-1.0), row(relay_error="boom")),
             *(row(3.0, at=0.81), row(at=1.0), row(-1.0, at=0.9)),
-            *(row(0.1, place="next line"), row(place="local bus"), row(-0.5, place="behind")),
-            row(place="", fault_type="", event="none", tripped=1),
-            row(place="behind", relay_error="boom"),
-            *(row(failure="diverged"), row(place="behind", failure="diverged")),
+            *(row(0.1, zone="next line"), row(zone="local bus"), row(-0.5, zone="behind")),
+            row(zone="", fault_type="", event="none", tripped=1),
+            row(zone="behind", relay_error="boom"),
+            *(row(failure="diverged"), row(zone="behind", failure="diverged")),
         ]
     )["r"]
     assert (score.in_zone, score.detected, score.missed) == (5, 2, 3)
@@ -75,7 +75,7 @@ def test_location_error_covers_the_located_faults(scored):
 
 @pytest.mark.parametrize(("trips", "chances"), [(0, 10_000), (3, 50), (49, 50)])
 def test_the_bound_leaves_five_percent_in_the_binomial_tail(scored, trips, chances):
-    rows = [row(0.1, place="beyond")] * trips + [row(place="beyond")] * (chances - trips)
+    rows = [row(0.1, zone="beyond")] * trips + [row(zone="beyond")] * (chances - trips)
     score = scored(rows)["r"]
     assert binom.cdf(trips, chances, score.false_trip_bound) == pytest.approx(0.05)
     assert float(wording.bound(score).removesuffix(" %")) >= 100 * score.false_trip_bound
@@ -122,7 +122,7 @@ def test_rounding_never_hides_a_miss():
 
 def test_many_resistances_fall_into_bins_with_bolted_apart():
     ohms = pd.Series([0, *np.geomspace(0.01, 1000, 41)])
-    rows = pd.DataFrame({"place": "line", "resistance_ohm": ohms, "distance_pu": 0.5})
+    rows = pd.DataFrame({"zone": "line", "resistance_ohm": ohms, "distance_pu": 0.5})
     bins, _ = find_bins([rows[:20], rows[20:]])
     names = [bins.names[k] for k in bins.index(pd.Series([0, 0.01, 1, 1.01, 1000]))]
     assert names == ["bolted", "0.01–0.032", "0.32–1", "1–3.2", "320–1000"]
