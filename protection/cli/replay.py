@@ -52,8 +52,6 @@ def replay(
 ) -> None:
     """Replay a dataset or a field record through relays."""
     relays, values = options.relay_choices(relay), options.parse_assignments(assignments)
-    if not data.exists():
-        raise InputError(f"{data}: there is no such file.")
     if emt.is_record(data):
         _refuse(data, "a dataset", zone=zone, report=report, scheduler=scheduler)
         if terminal and len(terminal) > 1:

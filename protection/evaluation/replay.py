@@ -108,7 +108,9 @@ def run_bench(
     progress: Progress | None,
 ) -> ReplaySummary:
     record_bytes = 24 * dataset.samples * len(bench.sites)
-    size = max(1, min(BATCH_RECORDS, BATCH_BYTES // record_bytes))
+    # A small dataset is still shared out, because a relay may take seconds on each record.
+    share = math.ceil(dataset.records / (2 * workers))
+    size = max(1, min(BATCH_RECORDS, BATCH_BYTES // record_bytes, share))
     starts = range(0, dataset.records, size)
     topology = Topology(dataset.circuit)
     failures: Counter[str] = Counter()
