@@ -8,6 +8,7 @@ from pathlib import Path
 from emt.builtin_files import builtin_campaigns
 from emt.campaign.scenarios import Expansion, Scenario
 from emt.campaign.schema import Campaign, RecordSettings
+from emt.campaign.values import extremes
 from emt.errors import InputError, blame
 from emt.formats.layout import Header
 from emt.instruments.anti_alias import AntiAlias
@@ -112,9 +113,24 @@ def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
             for k, block in enumerate(campaign.events)
         ],
     )
+    _check_times_fit(resolved, circuit.frequency_hz)
     if not terminals:
         raise InputError("terminals: the case has no lines.")
     return Plan(resolved, circuit, _recording(resolved, circuit), Expansion(resolved))
+
+
+def _check_times_fit(campaign: Campaign, frequency_hz: float) -> None:
+    """Refuse a key that could act in none of its block's records."""
+    cycles = campaign.record.cycles_after + campaign.record.inception_spread_cycles
+    for table in "faults", "bus_faults":
+        for number, block in enumerate(getattr(campaign, table)):
+            for key in "evolve_after_s", "clear_after_s", "open_after_s":
+                earliest_s = extremes(block.course.get(key, [0.0]))[0]
+                if earliest_s * frequency_hz > cycles:
+                    raise InputError(
+                        f"{table}[{number}].{key}: {earliest_s:g} s is after the record's end. "
+                        f"Raise record.cycles_after above {earliest_s * frequency_hz:g}."
+                    )
 
 
 def _buses_for(circuit: Circuit, kind: str) -> tuple[str, list[str]]:

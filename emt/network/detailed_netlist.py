@@ -79,7 +79,8 @@ class DetailedNetlist(Netlist):
                 self._add_line_with_fault(line, fault, (faulted.bus, faulted.remote_bus))
             else:
                 buses = line.from_bus, line.to_bus
-                ends = self._add_stretch(line, line.name, *(self.nodes[bus] for bus in buses), 1.0)
+                start, stop = (self.nodes[bus] for bus in buses)
+                ends = self._add_stretch(line, line.name, start, stop, 1.0)
                 for bus, end in zip(buses, ends, strict=True):
                     self.line_ends[line.name, bus] = end
 
@@ -91,12 +92,10 @@ class DetailedNetlist(Netlist):
             ends = self._add_stretch(line, line.name, near, far, 1.0)
         else:
             self.event_node = node = self._add_node(FAULT_NODE)
-            ends = (
-                self._add_stretch(line, f"{buses[0]}-{FAULT_NODE}", near, node, fault.location)[0],
-                self._add_stretch(line, f"{buses[1]}-{FAULT_NODE}", far, node, 1 - fault.location)[
-                    0
-                ],
-            )
+            names = [f"{bus}-{FAULT_NODE}" for bus in buses]
+            near_end, _ = self._add_stretch(line, names[0], near, node, fault.location)
+            far_end, _ = self._add_stretch(line, names[1], far, node, 1 - fault.location)
+            ends = near_end, far_end
         for bus, end in zip(buses, ends, strict=True):
             self.line_ends[line.name, bus] = end._replace(carries_fault=end.node == self.event_node)
 

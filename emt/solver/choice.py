@@ -6,7 +6,8 @@ from emt.network.circuit import Circuit
 from emt.network.events import Event, switches
 from emt.solver.recording import Integrator, Recording, Waveforms
 
-# The exact integrator's work grows with the cube of the states. Here an event takes about 0.1 s.
+# The exact integrator's work grows with the cube of the states. Here it costs as much as a
+# few records of the nodal one.
 MOST_EXACT_STATES = 600
 # Past this its dense matrices take gigabytes, and an event many minutes.
 MOST_FORCED_STATES = 8000

@@ -33,8 +33,10 @@ class Network:
     def __init__(self, netlist: DetailedNetlist, event: Event, recording: Recording) -> None:
         self.netlist, self.equations = netlist, Equations(netlist)
         self.ports = ports_of(self.equations)
-        is_fault = isinstance(event, LineFault | BusFault)
-        self._fault_s = 1 / netlist.fault_ohm(event.resistance_ohm) if is_fault else 0.0
+        self._storage = self.equations.storage.astype(complex)
+        self._fault_s = 0.0
+        if isinstance(event, LineFault | BusFault):
+            self._fault_s = 1 / netlist.fault_ohm(event.resistance_ohm)
         self._matrices: dict[Position, Matrices] = {}
         self._carrying_fault: list[int] = []
         """The first current channel of each terminal that the fault's own current passes."""
@@ -50,7 +52,7 @@ class Network:
 
     def matrices(self, position: Position) -> Matrices:
         if position not in self._matrices:
-            memory = POLE / self.netlist.step_s * self.equations.storage
+            memory = POLE / self.netlist.step_s * self._storage
             coupling, of_state = self._switched(position)
             factors = factorise(memory, coupling)
             feedback = self._feedback(factors)
@@ -66,7 +68,7 @@ class Network:
         drive = np.zeros(equations.size, complex)
         emf_v = np.array([source.phasor_v for source in self.netlist.circuit.sources])
         drive[equations.source_states] = emf_v[:, None] * equations.balanced
-        state = decomposed(sinusoid.rate * equations.storage, coupling).solve(drive)
+        state = decomposed(sinusoid.rate * self._storage, coupling).solve(drive)
         slopes = self._of_slope.times(sinusoid.rate * state, self.probes)
         return state, of_state.times(state, self.probes) + slopes
 

@@ -55,7 +55,10 @@ def test_lines_and_breakers_are_laid_over_their_base(tmp_path):
         ("machines = [{bus = 1, xdss_pu = 0.4}]", r"machines\[0\]: xdss_pu = 0.4 must be under"),
         ("machines = [{bus = 1, xdd_pu = 2}]", r"machines\[0\].xdd_pu: unknown key"),
         ("machines = [{bus = 1}]\ninverters = [{bus = 1}]", "rating_mva"),
-        ("machines = [{bus = 1, rating_mva = 300}]\ninverters = [{bus = 1}]", "an inverter already"),
+        (
+            "machines = [{bus = 1, rating_mva = 300}]\ninverters = [{bus = 1}]",
+            "an inverter already",
+        ),
         ("machines = 3", "machines: must be a list"),
         ("grid_following = [{bus = 2, rating_mva = 9}]", r"following\[0\].rating_mva: .* current"),
         ("grid_following = [{bus = 2, negative_lead_deg = 80}]", "negative_lead_deg: must be"),
