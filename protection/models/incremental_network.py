@@ -8,7 +8,7 @@ import numpy as np
 
 from emt.arrays import Flags, Floats, Integers
 from emt.errors import InputError
-from emt.network.circuit import Circuit
+from emt.network.circuit import Circuit, Source
 from emt.network.equivalent import local_circuit
 from emt.network.faults import fault_loop, parse_fault_type
 from emt.network.state_space import state_space
@@ -82,11 +82,9 @@ def incremental_model(
         relay_voltage=full.relay_voltage,
         line_current=full.line_current,
         fault_voltage=full.fault_voltage,
-        state_peaks=abs(full.state_phasors),
-        source_peaks_v=abs(full.input_phasors),
-        at_local_inverter=np.repeat(
-            [s.bus == bus and bool(s.inverter) for s in circuit.sources], 3
-        ),
+        state_peaks=np.abs(full.state_phasors),
+        source_peaks_v=np.abs(full.input_phasors),
+        at_local_inverter=np.repeat([s.bus == bus and _is_inverter(s) for s in circuit.sources], 3),
         omega_rad_s=circuit.omega_rad_s,
     )
 
@@ -105,8 +103,12 @@ def _with_ideal_remote_inverters(circuit: Circuit, relay_bus: str) -> Circuit:
     fields = "r1_ohm", "l1_h", "r0_ohm", "l0_h"
     sources = tuple(
         source.changed(**{name: _IDEAL_SHARE * getattr(source, name) for name in fields})
-        if source.inverter and source.bus != relay_bus
+        if _is_inverter(source) and source.bus != relay_bus
         else source
         for source in circuit.sources
     )
     return circuit.changed(sources=sources)
+
+
+def _is_inverter(source: Source) -> bool:
+    return bool(source.inverter or source.grid_following)

@@ -130,7 +130,8 @@ class ReducedTest(ABC):
         model = chosen.model(site, fault_type, point)
         error = self.step_error(REDUCTIONS[chosen.reduction](model))
         location, _ = chosen.fault_at(site, point)
-        observe, locate = np.kron(np.eye(2), model.psi), self._fault_point.weights(location)
+        observe: Floats = np.kron(np.eye(2), model.psi).astype(float)
+        locate = self._fault_point.weights(location)
         bases = np.array([site.base_voltage_v, site.base_current_a])
         noise, gain = chosen.noise_pu * bases, self._delay.error_gain
         signal_noise = observe @ Zonotope.box(np.repeat((1 + gain) * noise, 3))

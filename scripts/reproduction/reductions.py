@@ -44,9 +44,10 @@ is the reduction's error alone. The 72 faults of each case are ag, ab, abg and a
 def run(scratch: Path, results: Path) -> str:
     sections = [INTRO.strip()]
     for case, largest_ohm in LARGEST_OHM.items():
-        circuit, errors = emt.load_case(case), defaultdict(list)
+        circuit = emt.load_case(case)
+        errors: dict[str, list[Floats]] = defaultdict(list)
         resistances = [share * largest_ohm for share in RESISTANCE_SHARES]
-        for *fault, observation in product(TYPES, LOCATIONS, resistances, VARIANTS):
+        for fault, observation in product(product(TYPES, LOCATIONS, resistances), VARIANTS):
             model = models.incremental_model(circuit, TERMINAL, *fault, observation=observation)
             full = _responses(model.A, model.A_hat, model) @ model.H.T
             for name, reduce in VARIANTS[observation].items():
