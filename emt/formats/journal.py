@@ -61,6 +61,7 @@ class JournaledFile:
         self._pages = dict(checkpoint.pages) if checkpoint else {0: bytearray(PAGE_BYTES)}
         self._size = checkpoint.size_bytes if checkpoint else 0
         self._position = 0
+        self._fresh_from = PAGE_BYTES  # writes from here on touch nothing committed
         self._error: OSError | None = None
         try:
             self._write_at(0, memoryview(PARTIAL_NOTICE))

@@ -22,7 +22,7 @@ from emt.campaign.resume import Unfinished
 from emt.campaign.workers import run_tasks
 from emt.formats.packing import PackedPiece, Packer
 
-ANGLES, ONE_WORKER_S = 16, 60
+ANGLES, ONE_WORKER_S = 16, 50
 DRAW_RECORDS = 5 * ANGLES  # five fault types
 FULL_RECORD = "rate_hz = 15360\ncycles_before = 3\ncycles_after = 4"
 SHORT_RECORD = "rate_hz = 1920\ncycles_before = 3\ncycles_after = 1"
@@ -249,5 +249,6 @@ def _campaign(folder: Path, records: int, record: str) -> Path:
 
 
 def _section(title: str, method: str, heads: list[str], rows: list[list[object]]) -> str:
-    lines = (f"| {' | '.join(map(str, row))} |" for row in [heads, ["---"] * len(heads), *rows])
+    table: list[list[object]] = [[*heads], ["---"] * len(heads), *rows]
+    lines = (f"| {' | '.join(map(str, row))} |" for row in table)
     return f"## {title}\n\n{method}\n\n" + "\n".join(lines)
