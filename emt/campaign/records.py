@@ -33,7 +33,9 @@ def make_records(plan: Plan, records: range) -> Piece:
         try:
             _run(plan, plants, scenario, bases, piece, rows)
         except SimulationError as error:
-            piece.label(rows, failure=str(error))
+            piece.label(rows, failure=str(error) or "failed")
+        except MemoryError:
+            raise  # says nothing of the scenario, and a resumed run may well succeed
         except Exception as error:
             # One odd scenario must not cost a campaign its other records.
             piece.label(rows, failure=f"{type(error).__name__}: {error}")
