@@ -4,6 +4,7 @@ import codecs
 import difflib
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -22,6 +23,7 @@ _PYDANTIC_WORDS = {
     "Input should be": "must be",
     "Value error, ": "",
     "a valid dictionary or instance of": "a table of",
+    "a valid integer": "a whole number",
     "a valid ": "a ",
     "List should have at least 1 item after validation, not 0": "must not be empty",
     " after validation": "",
@@ -81,11 +83,23 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    return _plain_lines(text)
+
+
+def _plain_lines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    try:
+        text = read_text(path)
+    except InputError:
+        # A code page need not be known if it shows only in comments.
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            table = tomllib.loads(_plain_lines(read_bytes(path).decode(errors="replace")))
+            if "\N{REPLACEMENT CHARACTER}" not in str(table):
+                return table
+        raise
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -94,6 +108,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             hint = " Write a Windows path with / or in single quotes."
         elif any(quote in text for quote in "“”‘’"):
             hint = " Use straight quotes."
+        elif "\N{NO-BREAK SPACE}" in text:
+            hint = " Replace the no-break spaces with plain ones."
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
 
 

@@ -24,8 +24,8 @@ DIVERGED = "diverged: an inverter's control ran away"
 def make_records(plan: Plan, records: range) -> Piece:
     """The result depends on the plan and the range alone, not on who runs it."""
     recording = plan.recording
-    inverters = len(plan.circuit.inverters) if recording.source_currents else 0
-    piece = Piece.empty(records, recording.samples, len(recording.terminals), inverters)
+    sources = len(plan.circuit.controlled_sources) if recording.source_currents else 0
+    piece = Piece.empty(records, recording.samples, len(recording.terminals), sources)
     plants, bases = PlantMaker(plan.circuit, plan.campaign.variation), _channel_bases(plan)
     for scenario in plan.scenarios(records):
         rows = slice(scenario.records.start - records.start, scenario.records.stop - records.start)

@@ -55,7 +55,7 @@ def simulate(
     )
     labels = dataset.read_label_columns(slice(1))
     summary = f"{output}: {dataset.samples} samples, inception at {labels['inception_s'][0]:.6f} s"
-    if inverters := len(dataset.circuit.inverters):
+    if inverters := sum(not source.machine for source in dataset.circuit.controlled_sources):
         summary += f", {labels['limiters_active'][0]} of {inverters} inverters limited"
     echo(summary)
     if plot:

@@ -94,12 +94,18 @@ def test_a_bad_campaign_names_its_file_field_and_cause(tmp_path, old, new, words
     assert [path.name for path in tmp_path.iterdir()] == ["sweep.toml"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_from_windows_with_types_as_people_spell_them(tmp_path, encoding):
     text = CAMPAIGN.replace('"ag", "ab"', '"AG", "a-g", "ca", "CAG"').replace("\n", "\r\n")
-    (tmp_path / "sweep.toml").write_bytes(text.encode(encoding))
+    (tmp_path / "sweep.toml").write_bytes(f"# 90° für alle\r\n{text}".encode(encoding))
     block = plan_campaign(tmp_path / "sweep.toml").campaign.faults[0]
     assert block.types == ["ag", "ag", "ac", "acg"]
+
+
+def test_a_code_page_in_a_value_is_not_guessed(tmp_path):
+    (tmp_path / "sweep.toml").write_bytes(CAMPAIGN.replace("3-2", "Süd-2").encode("cp1252"))
+    with pytest.raises(emt.InputError, match="line 3: not UTF-8"):
+        plan_campaign(tmp_path / "sweep.toml")
 
 
 @pytest.mark.parametrize(
