@@ -18,7 +18,7 @@ from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.topology import Topology
 from emt.solver.choice import integrate
 
-DIVERGED = "diverged: an inverter's control ran away"
+DIVERGED = "diverged: an inverter or a machine ran away"
 
 
 def make_records(plan: Plan, records: range) -> Piece:
@@ -87,6 +87,7 @@ def _run(
         line_out=plant.line_out,
         load_scale=plant.load_scale,
         failure=[DIVERGED if diverged else "" for diverged in waveforms.diverged],
+        **waveforms.switching_s,
     )
 
 

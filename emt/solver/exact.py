@@ -8,10 +8,10 @@ import numpy as np
 from emt.arrays import Floats
 from emt.instruments.anti_alias import AntiAlias
 from emt.network.circuit import Circuit
+from emt.network.detailed_netlist import DetailedNetlist
 from emt.network.equations import Equations
 from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.faults import odd_phase
-from emt.network.netlist import Netlist
 from emt.network.steady_state import SteadyState, steady_state
 from emt.network.topology import Terminal, Topology
 from emt.solver.discretise import ModeLayout, discretise
@@ -67,9 +67,9 @@ class _ModalModel:
     def __init__(self, circuit: Circuit, event: Event, recording: Recording) -> None:
         alpha = odd_phase(event.fault_type) if isinstance(event, LineFault | BusFault) else 0
         s = 1j * circuit.omega_rad_s
-        after = Equations(Netlist(circuit, event, after=True), alpha)
+        after = Equations(DetailedNetlist(circuit, event, after=True), alpha)
         if isinstance(event, Step):
-            before = Equations(Netlist(circuit, event), alpha)
+            before = Equations(DetailedNetlist(circuit, event), alpha)
         else:  # a fault adds nothing but its conductance, which spares a second netlist
             before = copy.copy(after)
             before.fault_conductance_s = None
