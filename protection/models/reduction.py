@@ -10,7 +10,6 @@ from emt.arrays import Floats
 from protection.models.incremental_network import IncrementalModel
 
 Reduction = Literal["singular_perturbation", "moment_matching"]
-Completion = Literal["physical", "orthogonal"]
 
 # Stands for the paper's small added resistance: lossless loops and floating nodes get a decay.
 _LEAK_PER_S = 1e-3
@@ -25,23 +24,16 @@ class ReducedModel:
     chi: Floats
 
 
-def singular_perturbation(
-    model: IncrementalModel, completion: Completion = "physical"
-) -> ReducedModel:
+def singular_perturbation(model: IncrementalModel) -> ReducedModel:
     """Keep the observation as the state, and hold every other state w at its equilibrium.
 
-    The result depends on what w is. With "physical", the observation replaces the first faulted
-    phase of v_L and of i_LF, and w is the other states as they are. With "orthogonal", w holds
-    the parts of v_L and i_LF at right angles to the loop, which treats its two phases alike.
+    The result depends on how G is completed. Here w stays physical: the observation replaces v_L
+    and i_LF of each loop's first phase, and the other states are kept as they are.
     """
     count, size = model.H.shape
     first = np.argmax(model.psi != 0, axis=1)
-    rest = np.eye(size)
-    if completion == "orthogonal":
-        for states in model.relay_voltage, model.line_current:
-            rest[np.ix_(states, states)] -= np.linalg.pinv(model.psi) @ model.psi
     replaced = np.concatenate([model.relay_voltage[first], model.line_current[first]])
-    g = np.vstack([model.H, np.delete(rest, replaced, axis=0)])
+    g = np.vstack([model.H, np.delete(np.eye(size), replaced, axis=0)])
     gamma = np.linalg.solve(g.T, (g @ model.A).T).T
     y, w = slice(count), slice(count, size)
     driven = np.hstack([gamma[:, y], g @ model.A_hat, g @ model.B])

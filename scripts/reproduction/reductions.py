@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -17,11 +16,9 @@ from protection.models.incremental_network import Observation
 
 Reduce = Callable[[models.IncrementalModel], models.ReducedModel]
 
-ORTHOGONAL = partial(models.singular_perturbation, completion="orthogonal")
 VARIANTS: dict[Observation, dict[str, Reduce]] = {
     "loop": {
         "singular perturbation, two signals": models.singular_perturbation,
-        "the same, G completed orthogonally": ORTHOGONAL,
         "moment matching, two signals": models.moment_matching,
     },
     "phases": {

@@ -93,7 +93,6 @@ def test_each_reduction_is_exact_at_its_own_frequency(fault_type, observation):
     model = models.incremental_model(*ring(), fault_type, 0.3, 5.0, observation=observation)
     for s, reduced in (
         (0, models.singular_perturbation(model)),
-        (0, models.singular_perturbation(model, completion="orthogonal")),
         (1j * model.omega_rad_s, models.moment_matching(model)),
     ):
         full, small = (
