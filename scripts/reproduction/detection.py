@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from reproduction import trials
-from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials, random_faults
-
 from protection.relays.estimator import Estimator
 from protection.relays.instantaneous import Instantaneous
 from protection.relays.reach import Reach
+from reproduction import trials
+from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials, random_faults
 
 MATCHED: dict[str, Any] = {"reduction": "moment_matching"}
 SIX: dict[str, Any] = {"observation": "phases", "noise_pu": 0.001, "drift_pu": 0.02}

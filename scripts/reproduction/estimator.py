@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from protection.relays.estimator import Estimator
 from reproduction import trials
 from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials, random_faults
-
-from protection.relays.estimator import Estimator
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "defaults": {},

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from reproduction import figures, trials
-from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials
 
 from protection.relays.instantaneous import Instantaneous
+from reproduction import figures, trials
+from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials
 
 PAPERS_TIMES = {0.01: ("just over 1", 1.0), 1: ("about 3/8", 3 / 8), 10: ("1/8", 1 / 8)}
 RESISTANCES_OHM = list(PAPERS_TIMES)

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from reproduction.trials import Trials
 
 from emt.network.faults import fault_loop
 from emt.plots import PHASE_COLOURS, save_figure
 from protection.models import Delay
 from protection.relays.instantaneous import Instantaneous
+from reproduction.trials import Trials
 
 BLUE, ORANGE, GREEN = PHASE_COLOURS
 MARKERS = "o", "s", "^", "D"

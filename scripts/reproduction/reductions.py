@@ -6,13 +6,13 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from reproduction.trials import LARGEST_OHM, TERMINAL, table
 
 import emt
 from emt.arrays import Floats
 from emt.network.equations import PHASES
 from protection import models
 from protection.models.incremental_network import Observation
+from reproduction.trials import LARGEST_OHM, TERMINAL, table
 
 Reduce = Callable[[models.IncrementalModel], models.ReducedModel]
 
