@@ -23,7 +23,7 @@ def bus_names(net: Any) -> dict[int, str]:
         (names[start], names[end])
         for start, end, count in zip(net.line.from_bus, net.line.to_bus, counts, strict=True)
         for _ in range(count)
-        if start != end
+        if start != end and start in names and end in names
     ]
     terminals = {*line_names(ends), *line_names((end, start) for start, end in ends)}
     # Angle brackets mark the nodes that a netlist adds.

@@ -1,6 +1,7 @@
 """What is refused before the power flow, by element and reason."""
 
 import math
+from numbers import Real
 from typing import Any
 
 from emt.errors import InputError
@@ -54,7 +55,8 @@ _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 def check_net(net: Any) -> None:
     for key in "f_hz", "sn_mva":
-        Row("net", 0, {key: net.get(key)}).positive(key)
+        if not (isinstance(net.get(key), Real) and 0 < net[key] < math.inf):
+            raise InputError(f"{key}: must be a number above 0, not {net.get(key)!r}.")
     _refuse_unsupported(net)
     for table in _REQUIRED:
         if not net[table].index.is_unique:

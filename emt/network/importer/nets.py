@@ -38,7 +38,7 @@ def open_net(network: str, ledger: Ledger) -> Any:
         if suffix in (".m", ".mat"):
             return matpower_net(path, ledger)
         if suffix == ".json":
-            return _json_net(path)
+            return _json_net(path, ledger)
     pickled = suffix in (".p", ".pkl", ".pickle")
     cause = "a pickle can run code, so it is never loaded" if pickled else "not a case"
     raise InputError(f"{path}: {cause}. Save the net with pandapower.to_json, as .json.")
@@ -82,7 +82,7 @@ def _named_net(name: str) -> Any:
     return net
 
 
-def _json_net(path: Path) -> Any:
+def _json_net(path: Path, ledger: Ledger) -> Any:
     if path.suffix.lower() != ".json":
         raise InputError(f"{path}: not a case. Save the net with pandapower.to_json, as .json.")
     text = read_text(path)
@@ -97,12 +97,27 @@ def _json_net(path: Path) -> Any:
     import pandapower
 
     try:
-        net = pandapower.from_json_string(text, convert=True)
+        net = pandapower.from_json_string(text)
+        if isinstance(net, pandapower.pandapowerNet):
+            _convert(net, ledger)
     except Exception as error:  # as above
         raise InputError(f"{path}: pandapower cannot read it: {_first_line(error)}") from None
     if not isinstance(net, pandapower.pandapowerNet):
         raise InputError(f"{path}: not a pandapower net. Save it with pandapower.to_json.")
     return net
+
+
+def _convert(net: Any, ledger: Ledger) -> None:
+    """Bring an older net up to date. The conversion can turn a phase shifter into a tap."""
+    import pandapower
+
+    flags = net.trafo.get("tap_phase_shifter")
+    shifters = [] if flags is None else list(flags.index[flags.eq(True)])
+    pandapower.convert_format(net)
+    for index in shifters:
+        if net.trafo.get("tap_changer_type", {}).get(index) in ("Ratio", "Symmetrical"):
+            heading = "tap_phase_shifter is lost in pandapower's conversion; set tap_changer_type"
+            ledger.remark(heading, f"trafo {index}")
 
 
 def _first_line(error: Exception) -> str:

@@ -1,6 +1,7 @@
 """Loads and shunts as constant impedances at their power-flow voltage."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from emt.network.circuit import Bus, Shunt
@@ -15,18 +16,53 @@ _KINDS = {
     "xward": "load",
 }
 
+_GIVERS = "ext_grid", "gen", "sgen", "asymmetric_sgen"
+_SIGNS = dict.fromkeys(_GIVERS, 1) | dict.fromkeys((*_KINDS, "storage", "motor"), -1)
+_BRANCH_SIDES = {
+    "line": ("from", "to"),
+    "impedance": ("from", "to"),
+    "switch": ("from", "to"),
+    "trafo": ("hv", "lv"),
+    "trafo3w": ("hv", "mv", "lv"),
+}
+_SWITCH_BUS = {"from": "bus", "to": "element"}
+
 
 def demands(tables: Tables) -> Iterator[tuple[Row, complex]]:
     """Each element that is meant to draw power, and the MVA that it draws."""
+    unreported_mva = _unreported_mva(tables)
     for table in _KINDS:
         for row in tables.rows(table, "bus"):
             power_mva = row.power_mva
+            if table == "load":
+                power_mva += unreported_mva.pop(tables.buses[row["bus"]], 0)
             if table == "xward":  # its source is read apart
                 fixed = complex(row["ps_mw"], row["qs_mvar"])
                 at_nominal = complex(row["pz_mw"], row["qz_mvar"])
                 power_mva = fixed + at_nominal * tables.buses[row["bus"]].voltage_pu ** 2
             if power_mva:
                 yield row, power_mva
+
+
+def _unreported_mva(tables: Tables) -> dict[Bus, complex]:
+    """What the branches bring to a bus with voltage-dependent loads, beyond its elements' results.
+
+    pandapower solves with the mean dependence of a bus's loads, but reports each load by its own.
+    """
+    dependent = tables.net.load.filter(regex="^const_[iz]_").fillna(0).any(axis=1)
+    buses = {tables.buses[k] for k in tables.net.load.bus[dependent] if k in tables.buses}
+    unreported = dict.fromkeys(buses, 0j)
+    for table, sides in _BRANCH_SIDES.items() if buses else ():
+        for row, side in product(tables.rows(table), sides):
+            bus = tables.buses.get(row[_SWITCH_BUS[side] if table == "switch" else f"{side}_bus"])
+            if bus and bus in buses and (table != "switch" or row["et"] == "b"):
+                flow = row.get(f"res_p_{side}_mw", 0), row.get(f"res_q_{side}_mvar", 0)
+                unreported[bus] -= complex(*flow)
+    for table, sign in _SIGNS.items() if buses else ():
+        for row in tables.rows(table, "bus"):
+            if (bus := tables.buses[row["bus"]]) in buses:
+                unreported[bus] += sign * row.power_mva
+    return unreported
 
 
 def read_shunts(tables: Tables) -> None:

@@ -92,18 +92,24 @@ def _positive_matrix(
     gains: Complexes,
 ) -> tuple[Complexes, Complexes] | None:
     """The impedance matrix and incidence of the fed windings, with the core."""
-    loss_side = row.get("loss_side", "hv")
-    at = SIDES.index(loss_side) if loss_side in SIDES else None
-    rating_mva = row[f"sn_{SIDES[at or 0]}_mva"]
-    core_s = windings.magnetising_pu(tables, row, rating_mva) * rating_mva / row["vn_hv_kv"] ** 2
+    loss_side = row.get("loss_side") if "loss_side" in row.values else "hv"
+    core_s = 0j
+    if loss_side in SIDES:
+        rating_mva = row[f"sn_{loss_side}_mva"]
+        core_s = (
+            windings.magnetising_pu(tables, row, rating_mva) * rating_mva / row["vn_hv_kv"] ** 2
+        )
+    elif row.get("i0_percent") or row.get("pfe_kw"):
+        tables.ledger.remark("No core, as in pandapower, since loss_side is no winding", row.name)
     if not core_s:
         return _floating_star(arms_ohm[fed], np.diag(gains[fed]))
-    # The core hangs on the star, or on the middle of one arm, which the other windings then share.
-    matrix = np.diag(arms_ohm) + (1 if at is None else arm_scale[at]) / core_s
-    if at is not None:
-        others = np.arange(3) != at
-        matrix += arms_ohm[at] / 2 * np.outer(others, others)
-        matrix[at, at] -= arms_ohm[at] / 2
+    # The core hangs on the middle of one arm. The other windings reach it through half of that arm.
+    at = SIDES.index(loss_side)
+    others = np.arange(3) != at
+    matrix = (
+        np.diag(arms_ohm) + arm_scale[at] / core_s + arms_ohm[at] / 2 * np.outer(others, others)
+    )
+    matrix[at, at] -= arms_ohm[at] / 2
     return matrix[np.ix_(fed, fed)], np.diag(gains[fed])
 
 

@@ -16,6 +16,8 @@ from emt.network.loops import loop_of, uncouple
 
 def at_tap_position(tables: Tables, row: Row) -> Row:
     """The row with the values that its tap table, if it uses one, gives for its position."""
+    if "tap_dependency_table" not in row.values and row.get("tap_dependent_impedance"):
+        return _on_curves(tables, row)
     if not row.get("tap_dependency_table"):
         return row
     table = tables.net.trafo_characteristic_table
@@ -24,6 +26,16 @@ def at_tap_position(tables: Tables, row: Row) -> Row:
     if not entries:
         raise row.error("tap_pos", f"trafo_characteristic_table has no step {row['tap_pos']:g}")
     return Row(row.table, row.index, row.values | entries[-1])
+
+
+def _on_curves(tables: Tables, row: Row) -> Row:
+    """Before its version 3, pandapower held impedance against tap position as curves."""
+    values = dict(row.values)
+    for column in row.values:
+        if column.endswith("_percent_characteristic") and row.get(column) is not None:
+            curve = tables.net.characteristic.object[int(row[column])]
+            values[column.removesuffix("_characteristic")] = float(curve(row["tap_pos"]))
+    return Row(row.table, row.index, values)
 
 
 def tap_factor(row: Row, side: str, tap: str = "tap") -> complex:
