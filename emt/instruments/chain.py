@@ -63,6 +63,7 @@ def record_through(
         primary,
         terminals=sampled.transpose(0, 2, 1).astype(np.float32),
         source_currents_pu=primary.source_currents_pu[:, lead::factor],
+        switching_s={key: time_s - lead / rate_hz for key, time_s in primary.switching_s.items()},
     )
 
 

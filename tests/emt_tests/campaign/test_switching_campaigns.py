@@ -108,3 +108,14 @@ def test_varied_plants_start_flat_with_all_equipment(tmp_path):
 def test_bad_timing_is_named(tmp_path, text, message):
     with pytest.raises(emt.InputError, match=message):
         plan(tmp_path, text)
+
+
+def test_instrument_transformers_do_not_move_the_switching_labels(tmp_path):
+    text = f"{FAULT}open_after_s = 0.02\ndead_time_s = 0.03\nclear_after_s = 0.04\n"
+    ideal, measured = (
+        make_records(plan(tmp_path, text, case), range(1)).labels
+        for case in ("", 'extends = "ieee14-instruments"')
+    )
+    assert measured["reclosed_s"] - measured["inception_s"] == pytest.approx(0.05, abs=1e-5)
+    for label in "opened_s", "cleared_s":
+        assert measured[label] == pytest.approx(ideal[label], abs=2e-5)
