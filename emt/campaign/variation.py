@@ -9,7 +9,7 @@ import numpy as np
 from emt.arrays import Floats
 from emt.campaign.schema import Variation
 from emt.errors import SimulationError
-from emt.network.circuit import Circuit, Line, Shunt
+from emt.network.circuit import Circuit, Line, Shunt, Source
 from emt.network.dispatch import dispatch, source_powers_mw
 from emt.network.netlist import Netlist, scaled
 from emt.network.steady_state import steady_state
@@ -53,6 +53,10 @@ class PlantMaker:
         return source_powers_mw(self.circuit)
 
     @cached_property
+    def _bus_phasors_v(self) -> dict[str, complex]:
+        return {bus.name: bus.phasor_v for bus in self.circuit.buses}
+
+    @cached_property
     def _topology(self) -> Topology:
         return Topology(self.circuit)
 
@@ -87,12 +91,25 @@ class PlantMaker:
                     shunts.append(
                         Shunt(name=f"stray {bus}", bus=bus, kind="stray", c_f=out.c1_f / 2)
                     )
+        frequency_hz = circuit.frequency_hz + variation.frequency_hz * random.uniform(-1, 1)
         return circuit.changed(
-            frequency_hz=circuit.frequency_hz + variation.frequency_hz * random.uniform(-1, 1),
+            frequency_hz=frequency_hz,
             lines=tuple(lines),
-            sources=tuple(sources),
+            sources=tuple(
+                new if new.holds_voltage else self._at_same_current(old, new, frequency_hz)
+                for old, new in zip(circuit.sources, sources, strict=True)
+            ),
             shunts=tuple(shunts),
         )
+
+    def _at_same_current(self, old: Source, new: Source, frequency_hz: float) -> Source:
+        """The dispatch reads a static generator's reactive power off its EMF and impedance."""
+        bus_v = self._bus_phasors_v[old.bus]
+        current_a = (old.phasor_v - bus_v) / complex(
+            old.r1_ohm, self.circuit.omega_rad_s * old.l1_h
+        )
+        emf_v = bus_v + current_a * complex(new.r1_ohm, 2 * np.pi * frequency_hz * new.l1_h)
+        return new.changed(emf_v=abs(emf_v), emf_deg=np.angle(emf_v, deg=True))
 
 
 def _has_headroom(circuit: Circuit) -> bool:
