@@ -135,21 +135,23 @@ class Netlist:
         for line in self.circuit.lines:
             if fault and faulted and faulted.line is line:
                 location = fault.location if faulted.at_from_end else 1 - fault.location
-                self._add_faulted_line(line, location)
+                self._add_faulted_line(line, location, faulted.bus)
             else:
-                self._add_whole_line(line)
+                self._add_whole_line(line, line.from_bus)
 
-    def _add_whole_line(self, line: Line, faulted_bus: str | None = None) -> None:
-        self._add_section(line, line.name, self.nodes[line.from_bus], self.nodes[line.to_bus], 1)
-        for bus, sign in (line.from_bus, 1), (line.to_bus, -1):
+    def _add_whole_line(self, line: Line, start: str, faulted_bus: str | None = None) -> None:
+        """Its current counts from the bus `start`."""
+        stop = line.to_bus if start == line.from_bus else line.from_bus
+        self._add_section(line, line.name, self.nodes[start], self.nodes[stop], 1)
+        for bus, sign in (start, 1), (stop, -1):
             end = LineEnd(self.nodes[bus], line.name, sign, line, 0.5, bus == faulted_bus)
             self.line_ends[line.name, bus] = end
 
-    def _add_faulted_line(self, line: Line, location: float) -> None:
+    def _add_faulted_line(self, line: Line, location: float, named_from: str) -> None:
         if min(location, 1 - location) < END_OF_LINE:
             bus = line.from_bus if location < 0.5 else line.to_bus
             self.event_node = self.nodes[bus]
-            self._add_whole_line(line, faulted_bus=bus)
+            self._add_whole_line(line, named_from, faulted_bus=bus)
             return
         self.event_node = self._add_node(FAULT_NODE)
         for bus, share in (line.from_bus, location), (line.to_bus, 1 - location):

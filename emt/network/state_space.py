@@ -67,7 +67,7 @@ def state_space(
         zip(circuit.sources, after.source_states, strict=True)
     ):
         drive[states, 3 * number : 3 * number + 3] = CLARKE[:2] / source.l1_h
-        if source.grounded and not source.inverter:
+        if source.grounded and not (source.inverter or source.grid_following):
             zero = after.current_states(source.name)[2]
             drive[zero, 3 * number : 3 * number + 3] = CLARKE[2] / source.l0_h
     of_state, of_slope = after.terminal_rows(terminal)
