@@ -4,7 +4,7 @@ import numpy as np
 
 from emt.arrays import Complexes
 from emt.network.circuit import Circuit
-from emt.network.netlist import GROUND, Netlist, SequenceNetwork
+from emt.network.netlist import Netlist, SequenceNetwork
 from emt.network.topology import Topology
 
 
@@ -30,14 +30,15 @@ def _reduced(network: SequenceNetwork, ports: list[int], s: Complexes) -> Comple
             zip(network.conductance_s, network.capacitance_f, strict=True)
         )
     }
-    for branch in network.branches:
-        # A phase shift cancels on the way back to the line's own voltage level.
-        ratio = branch.ratio.real if branch.ratio.imag == 0 else abs(branch.ratio)
-        ends = [(n, k) for n, k in ((branch.start, 1 / ratio), (branch.end, -1)) if n != GROUND]
+    incidence = network.incidence()
+    for branch, first, last in zip(
+        network.branches, incidence.indptr, incidence.indptr[1:], strict=False
+    ):
+        ends = list(zip(incidence.indices[first:last], incidence.data[first:last], strict=True))
         admittance = 1 / (branch.r_ohm + s * branch.l_h)
         for row, left in ends:
             for column, right in ends:
-                rows[row][column] = rows[row].get(column, 0) + left * right * admittance
+                rows[row][column] = rows[row].get(column, 0) + left.conjugate() * right * admittance
     inner = set(rows) - set(ports)
     while inner:
         node = min(inner, key=lambda n: len(rows[n]))  # fewest neighbours first keeps it sparse
@@ -48,4 +49,7 @@ def _reduced(network: SequenceNetwork, ports: list[int], s: Complexes) -> Comple
             share = rows[row].pop(node) / pivot
             for column, link in links.items():
                 rows[row][column] = rows[row].get(column, 0) - share * link
-    return np.stack([rows[ports[0]].get(port, 0 * s) for port in ports], axis=1)
+    # A phase shift in a loop parts the two rotating sequences. The aerial mode takes their mean.
+    remote, local = ports
+    transfer = (rows[remote].get(local, 0 * s) + rows[local].get(remote, 0 * s)) / 2
+    return np.stack([rows[remote][remote], transfer], axis=1)

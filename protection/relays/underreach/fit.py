@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.arrays import Flags, Floats
-from emt.compiled import compiled, inlined
+from emt.compiled import compiled
 from protection.relays.underreach.terms import (
     CURRENT,
     FURTHER,
@@ -21,6 +21,8 @@ from protection.relays.underreach.terms import (
 VOLTAGE_SHARE = 0.1
 # The bounds depend on the resistance, so the fit is repeated with the resistance that it found.
 ROUNDS = 2
+MOST_RELEASES = 3
+AT_ZERO, RULED_OUT = 1.0, 2.0
 
 
 class Bounds(NamedTuple):
@@ -35,64 +37,109 @@ class Bounds(NamedTuple):
     waveform_error_pu: float
 
 
-@inlined
-def _solve(gram: Floats, weights: Floats, lower: Floats, solution: Floats) -> float:
-    """Minimise |v_F - Σ θ_k term_k|² + Σ (θ_k / weights_k)², by Cholesky's method."""
+@compiled
+def _solve(gram: Floats, weights: Floats, held: Floats, lower: Floats, solution: Floats) -> float:
+    """Minimise |v_F - Σ θ_k term_k|² + Σ (θ_k / weights_k)², with θ_k = 0 where `held`."""
     size, cost = len(gram), gram[VOLTAGE, VOLTAGE]
-    for row in range(CURRENT, size):
-        for column in range(CURRENT, row + 1):
-            value = weights[row] * weights[column] * gram[row, column]
+    for row in range(CURRENT, size):  # Cholesky's method, with the diagonal kept as its inverse
+        if held[row]:
+            lower[row, :] = solution[row] = 0.0
+            continue
+        pivot, value = gram[row, row], gram[row, VOLTAGE]
+        for column in range(CURRENT, row):
+            entry = gram[row, column]
             for k in range(CURRENT, column):
-                value -= lower[row, k] * lower[column, k]
-            if column < row:
-                lower[row, column] = value * lower[column, column]
-            else:  # the diagonal is kept as its inverse
-                lower[row, row] = 1 / math.sqrt(1 + max(value, 0.0))
-        value = weights[row] * gram[row, VOLTAGE]
-        for k in range(CURRENT, row):
-            value -= lower[row, k] * solution[k]
+                entry -= lower[row, k] * lower[column, k]
+            lower[row, column] = entry = entry * lower[column, column]
+            pivot -= entry * entry
+            value -= entry * solution[column]
+        lower[row, row] = 1 / math.sqrt(max(pivot, 0.0) + 1 / weights[row] ** 2)
         solution[row] = value * lower[row, row]
         cost -= solution[row] ** 2
     for row in range(size - 1, CURRENT - 1, -1):
-        for k in range(row + 1, size):
-            solution[row] -= lower[k, row] * solution[k]
         solution[row] *= lower[row, row]
-    for row in range(CURRENT, size):
-        solution[row] *= weights[row]
+        for k in range(CURRENT, row):
+            solution[k] -= lower[row, k] * solution[row]
     return max(cost, 0.0)
 
 
 @compiled
+def _most_negative(gram: Floats, positive: Flags, solution: Floats) -> int:
+    worst, most = -1, 0.0
+    for k in range(CURRENT, len(gram)):
+        if positive[k] and solution[k] < 0 and solution[k] ** 2 * gram[k, k] > most:
+            worst, most = k, solution[k] ** 2 * gram[k, k]
+    return worst
+
+
+@compiled
+def _worth_releasing(gram: Floats, held: Floats, solution: Floats) -> int:
+    """A coefficient held at zero whose rise would now lower the cost."""
+    for k in range(CURRENT, len(gram)):
+        if held[k] == AT_ZERO:
+            slope = gram[k, VOLTAGE]
+            for other in range(CURRENT, len(gram)):
+                slope -= gram[max(k, other), min(k, other)] * solution[other]
+            if slope > 0:
+                return k
+    return -1
+
+
+@compiled
+def _solve_positive(
+    gram: Floats, weights: Floats, positive: Flags, held: Floats, lower: Floats, solution: Floats
+) -> float:
+    """An active-set search over the coefficients that cannot be negative."""
+    releases = 0
+    while True:
+        cost = _solve(gram, weights, held, lower, solution)
+        negative = _most_negative(gram, positive, solution)
+        if negative >= 0:
+            held[negative] = AT_ZERO
+            continue
+        released = _worth_releasing(gram, held, solution)
+        if released < 0 or releases == MOST_RELEASES:
+            return cost
+        held[released] = 0.0
+        releases += 1
+
+
+@compiled
 def misfit(
-    gram: Floats, voltage_noise: float, current_noise: float, bounds: Bounds, beyond: bool
+    gram: Floats,
+    voltage_noise: float,
+    current_noise: float,
+    bounds: Bounds,
+    beyond: bool,
+    work: Floats,
 ) -> tuple[float, float, float]:
     """The least Σ (error / bound)², and the resistance and the shift in location that give it.
 
     `gram` has the sums of the terms' products in its lower triangle. The noises are the sums of
     squares that noise may add to v_F and i_F. A fault `beyond` may lie behind more inductance.
+    `work` is scratch space, three rows larger than `gram`.
     """
     size, error = len(gram), bounds.waveform_error_pu**2
-    work = np.ones((size + 3, size))
-    weights, solution, allowed = work[size], work[size + 1], work[size + 2]
-    allowed[FURTHER] = 1.0 if beyond else 0.0
+    weights, solution, held = work[size], work[size + 1], work[size + 2]
+    held[:] = 0.0
+    held[FURTHER] = 0.0 if beyond else RULED_OUT
+    # The products of i_F with its two terms. A modelled infeed is already in the first.
+    extra = 0.0 if bounds.infeed_modelled else 1.0
+    with_current = gram[CURRENT, CURRENT] + extra * gram[INFEED, CURRENT]
+    with_infeed = extra * (gram[INFEED, CURRENT] + gram[INFEED, INFEED])
+    current = with_current + with_infeed + current_noise
     measured = gram[LINE_DROP, LINE_DROP] + VOLTAGE_SHARE**2 * gram[LOCAL_VOLTAGE, LOCAL_VOLTAGE]
-    resistance = math.sqrt(gram[VOLTAGE, VOLTAGE] / (gram[CURRENT, CURRENT] + current_noise))
-    infeed, cost, rounds = resistance, 0.0, 0
-    while rounds < ROUNDS:
+
+    infeed = resistance = math.sqrt(gram[VOLTAGE, VOLTAGE] / current)
+    cost = 0.0
+    for _ in range(ROUNDS):
         residual = voltage_noise + resistance**2 * current_noise
         residual += error * (measured + infeed**2 * gram[INFEED, INFEED])
         for k in range(CURRENT, size):
             bound = bounds.fixed[k] + bounds.per_resistance[k] * resistance
-            weights[k] = allowed[k] * (bound + bounds.per_infeed[k] * infeed) / math.sqrt(residual)
-        cost = _solve(gram, weights, work, solution) / residual
-        worst, most = -1, 0.0
-        for k in range(CURRENT, size):
-            if bounds.positive[k] and solution[k] * math.sqrt(gram[k, k]) < most:
-                worst, most = k, solution[k] * math.sqrt(gram[k, k])
-        if worst >= 0:
-            allowed[worst] = 0.0
-        else:
-            resistance = solution[CURRENT]
-            infeed = resistance if bounds.infeed_modelled else solution[INFEED]
-            rounds += 1
+            weights[k] = (bound + bounds.per_infeed[k] * infeed + 1e-9) / math.sqrt(residual)
+        cost = _solve_positive(gram, weights, bounds.positive, held, work, solution) / residual
+        fitted = solution[CURRENT] * with_current + solution[INFEED] * with_infeed
+        resistance = max(fitted / current, 0.0)
+        infeed = max(resistance, extra * solution[INFEED])
     return cost, resistance, solution[SHIFT]

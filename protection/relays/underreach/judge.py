@@ -84,9 +84,10 @@ def _fit(
 ) -> tuple[float, float, float]:
     """The misfit, resistance and shift at one location, as means over the type's loops."""
     cost = resistance = shift = loops = 0.0
+    work = np.empty((grams.shape[1] + 3, grams.shape[1]))
     for loop in LOOPS_OF_TYPE[kind]:
         if loop >= 0:
-            own = misfit(grams[loop], steps * noise[0], steps * noise[1], bounds, beyond)
+            own = misfit(grams[loop], steps * noise[0], steps * noise[1], bounds, beyond, work)
             cost, resistance, shift = cost + own[0], resistance + own[1], shift + own[2]
             loops += 1
     return cost / loops, resistance / loops, shift / loops

@@ -11,6 +11,7 @@ import numpy as np
 from emt.arrays import Complexes
 from emt.instruments.settings import CapacitiveVoltageTransformer
 from emt.instruments.voltage_transformer import zeros_poles_gain
+from emt.network.topology import Topology
 from protection.models.line_chain import LineChain
 from protection.models.remote_network import remote_admittances
 from protection.relays.protocol import Site
@@ -19,6 +20,8 @@ from protection.relays.underreach.settings import UnderreachSettings
 # Without charging data the line is taken to be overhead, with these surge impedances.
 SURGE_OHM, SURGE_ERROR_PU = np.array([[320.0], [650.0]]), 0.5
 UNKNOWN_SERIES_CAPACITOR_PU = 0.5
+# Without the network's model, a distant fault can pass for a near one of more resistance than this.
+NETWORK_RESISTANCE_PU, LINE_RESISTANCE_PU = 5.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Doubt:
 
 
 # The model is then a source one line length behind the remote bus.
-UNKNOWN_INFEED = Doubt(3.0, 0.3, 1.0, 0.5, 2.0)
+UNKNOWN_INFEED = Doubt(math.inf, 0.3, 1.0, 0.5, 2.0)
 
 
 class Knowledge:
@@ -54,10 +57,27 @@ class Knowledge:
         self.doubt = modelled if self.networked else UNKNOWN_INFEED
 
     @property
+    def max_resistance_pu(self) -> float:
+        if self.settings.max_resistance_ohm:
+            return self.settings.max_resistance_ohm / self.base_ohm
+        return NETWORK_RESISTANCE_PU if self.networked else LINE_RESISTANCE_PU
+
+    @property
     def series_capacitor_pu(self) -> float:
         if self.settings.series_capacitor_pu is not None:
             return self.settings.series_capacitor_pu
-        return 0.0 if self.site.circuit else UNKNOWN_SERIES_CAPACITOR_PU
+        circuit = self.site.circuit
+        if circuit is None:
+            return UNKNOWN_SERIES_CAPACITOR_PU
+        remote = Topology(circuit).terminal(self.site.terminal).remote_bus
+        ends = [{line.from_bus, line.to_bus} for line in circuit.lines]
+        near = set().union(*(pair for pair in ends if remote in pair))
+        reactances_ohm = [
+            1 / (self.site.omega_rad_s * part.c1_f)
+            for part in circuit.impedances
+            if part.c1_f and near & {part.from_bus, part.to_bus}
+        ]
+        return max(reactances_ohm, default=0.0) / self.base_ohm
 
     def remote(self, s: Complexes) -> Complexes:
         """The remote bus's own admittance, and its transfer admittance from the local bus."""

@@ -30,7 +30,6 @@ ANTI_ALIAS_SAMPLES = 2
 """For which the recorder's own filter still mixes in what came before the fault."""
 LOOK_BACK_CYCLES, WINDOW_CYCLES = 0.125, 0.75
 NOISE_DEVIATIONS = 3.0
-DEFAULT_RESISTANCE_PU = 5.0
 
 
 @dataclass(frozen=True)
@@ -72,8 +71,7 @@ class Underreach:
             bounds=Bounds._make([*arrays, known.networked, chosen.waveform_error_pu]),
             zero_scales=(1.12 if known.networked else 1.4) ** np.arange(-2.0, 3.0),
             reach=chosen.reach_pu,
-            max_resistance=(chosen.max_resistance_ohm or 0) / known.base_ohm
-            or DEFAULT_RESISTANCE_PU,
+            max_resistance=known.max_resistance_pu,
             stride=stride,
             hold=1 + math.ceil(smoothing / 2 / stride),
         )

@@ -14,7 +14,9 @@ class UnderreachSettings(Schema):
         description="the network's model, or only the line's data; by default the most there is",
     )
     max_resistance_ohm: float | None = Field(
-        default=None, gt=0, description="largest fault resistance to trip on; by default 5 |Z1|"
+        default=None,
+        gt=0,
+        description="largest resistance per phase to trip on; by default 5 |Z1|, or 2 with line data",
     )
     voltage_transformer: Literal["ideal", "passive-cvt", "active-cvt", "unknown"] | None = Field(
         default=None, description="by default the case's own, and unknown if there is no case"

@@ -53,8 +53,8 @@ def find_start(signals: Floats, begin: int, cycle: float) -> tuple[int, int, flo
     peaks = np.full(BLOCKS_PER_CYCLE, np.inf)
     squares = np.zeros((BLOCKS_PER_CYCLE, 6))
     live = np.zeros((BLOCKS_PER_CYCLE, 3))
-    start, blocks = -1, 0
-    for first in range(max(begin, int(longest) + POINTS), signals.shape[1], block):
+    start, firsts = -1, range(max(begin, int(longest) + POINTS), signals.shape[1], block)
+    for blocks, first in enumerate(firsts):
         slot, newest = blocks % BLOCKS_PER_CYCLE, (blocks - 1) % BLOCKS_PER_CYCLE
         standing, noise = 0.0, np.zeros(6)
         for k in range(BLOCKS_PER_CYCLE):
@@ -93,7 +93,6 @@ def find_start(signals: Floats, begin: int, cycle: float) -> tuple[int, int, flo
             if slopes > 0:  # a Gauss-Newton step, which harmonics and unbalance do not bias
                 period -= lead / slopes * (0.25 if armed else 1.0)
                 period = min(max(period, shortest), longest)
-        blocks += 1
     return -1, -1, period, np.zeros(6)
 
 

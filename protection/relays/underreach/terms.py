@@ -64,12 +64,9 @@ class Equation:
             Term(change=local_voltage),
             Term(total=voltage),
             flowing(fault_current if known.networked else current, True, fixed=FREE),
-            flowing(
-                infeed,
-                not known.networked,
-                per_resistance=doubt.size_pu,
-                fixed=0.0 if known.networked else 0.1,
-            ),
+            flowing(infeed, per_resistance=doubt.size_pu)
+            if known.networked
+            else flowing(infeed, True, fixed=FREE),
             Term(total=drop, fixed=line_error),
             flowing(p * fault_current, True, fixed=FREE),
             Term(total=drop * [[0], [1]], fixed=line_error),
