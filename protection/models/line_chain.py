@@ -1,10 +1,17 @@
 """A line as a two-port over complex frequency, in its aerial and its zero mode."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from emt.arrays import Complexes, Floats
+from emt.network.circuit import Line
+
+
+def is_distributed(line: Line) -> bool:
+    """Several pi sections are nearer to a distributed line than to one section."""
+    return line.model != "pi" or line.sections > 1
 
 
 @dataclass(frozen=True)
@@ -16,6 +23,12 @@ class LineChain:
     capacitance: Floats
     distributed: bool
     """Otherwise every piece of it is one pi section."""
+
+    @classmethod
+    def of(cls, line: Line) -> Self:
+        pairs = (line.r1_ohm, line.r0_ohm), (line.l1_h, line.l0_h), (line.c1_f, line.c0_f)
+        resistance, inductance, capacitance = np.array(pairs)[..., None]
+        return cls(resistance, inductance, capacitance, is_distributed(line))
 
     @property
     def travel_s(self) -> Floats:

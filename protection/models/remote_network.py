@@ -1,11 +1,18 @@
 """The network beyond a line's remote end, as incremental admittances over complex frequency."""
 
+from collections import defaultdict
+from itertools import product
+
 import numpy as np
 
 from emt.arrays import Complexes
 from emt.network.circuit import Circuit
 from emt.network.netlist import Netlist, SequenceNetwork
 from emt.network.topology import Topology
+from protection.models.line_chain import LineChain
+
+Rows = defaultdict[int, defaultdict[int, Complexes]]
+"""A sparse nodal matrix, each entry over all s."""
 
 
 def remote_admittances(circuit: Circuit, terminal: str, s: Complexes) -> Complexes:
@@ -15,31 +22,36 @@ def remote_admittances(circuit: Circuit, terminal: str, s: Complexes) -> Complex
     local voltage measured, the sources at the local bus and their limiters drop out.
     """
     end = Topology(circuit).terminal(terminal)
-    others = tuple(line for line in circuit.lines if line.name != end.line.name)
-    netlist = Netlist(circuit.changed(lines=others))
-    ports = [netlist.nodes[end.remote_bus], netlist.nodes[end.bus]]
-    modes = [_reduced(network, ports, s) for network in (netlist.positive, netlist.zero)]
-    return np.stack(modes).transpose(2, 0, 1)
+    netlist = Netlist(circuit.changed(lines=()))
+    modes = [_nodal_matrix(network, s) for network in (netlist.positive, netlist.zero)]
+    for line in circuit.lines:
+        if line.name != end.line.name:
+            nodes = netlist.nodes[line.from_bus], netlist.nodes[line.to_bus]
+            for rows, a, b, _ in zip(modes, *LineChain.of(line).piece(1, s), strict=True):
+                for here, there in nodes, nodes[::-1]:
+                    rows[here][here] += a / b
+                    rows[here][there] -= 1 / b
+    ports = netlist.nodes[end.remote_bus], netlist.nodes[end.bus]
+    return np.stack([_reduced(rows, *ports) for rows in modes], axis=1)
 
 
-def _reduced(network: SequenceNetwork, ports: list[int], s: Complexes) -> Complexes:
-    """(s, 2): the first port's row of the nodal matrix, with all other nodes eliminated."""
-    rows: dict[int, dict[int, Complexes]] = {
-        node: {node: g_s + s * c_f}
-        for node, (g_s, c_f) in enumerate(
-            zip(network.conductance_s, network.capacitance_f, strict=True)
-        )
-    }
-    incidence = network.incidence()
-    for branch, first, last in zip(
-        network.branches, incidence.indptr, incidence.indptr[1:], strict=False
-    ):
-        ends = list(zip(incidence.indices[first:last], incidence.data[first:last], strict=True))
+def _nodal_matrix(network: SequenceNetwork, s: Complexes) -> Rows:
+    rows: Rows = defaultdict(lambda: defaultdict(lambda: np.zeros_like(s)))
+    for node, c_f in enumerate(network.capacitance_f):
+        rows[node][node] += network.conductance_s[node] + s * c_f
+    ends = defaultdict(list)
+    for number, node, gain in zip(*network.terms(), strict=True):
+        ends[number].append((node, gain))
+    for number, branch in enumerate(network.branches):
         admittance = 1 / (branch.r_ohm + s * branch.l_h)
-        for row, left in ends:
-            for column, right in ends:
-                rows[row][column] = rows[row].get(column, 0) + left.conjugate() * right * admittance
-    inner = set(rows) - set(ports)
+        for (row, left), (column, right) in product(ends[number], repeat=2):
+            rows[row][column] += left.conjugate() * right * admittance
+    return rows
+
+
+def _reduced(rows: Rows, remote: int, local: int) -> Complexes:
+    """The remote node's own and transfer admittance, with all other nodes eliminated."""
+    inner = set(rows) - {remote, local}
     while inner:
         node = min(inner, key=lambda n: len(rows[n]))  # fewest neighbours first keeps it sparse
         inner.remove(node)
@@ -48,8 +60,6 @@ def _reduced(network: SequenceNetwork, ports: list[int], s: Complexes) -> Comple
         for row in links:
             share = rows[row].pop(node) / pivot
             for column, link in links.items():
-                rows[row][column] = rows[row].get(column, 0) - share * link
+                rows[row][column] -= share * link
     # A phase shift in a loop parts the two rotating sequences. The aerial mode takes their mean.
-    remote, local = ports
-    transfer = (rows[remote].get(local, 0 * s) + rows[local].get(remote, 0 * s)) / 2
-    return np.stack([rows[remote][remote], transfer], axis=1)
+    return np.array([rows[remote][remote], (rows[remote][local] + rows[local][remote]) / 2])

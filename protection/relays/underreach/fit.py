@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from emt.arrays import Flags, Floats
 from emt.compiled import compiled
 from protection.relays.underreach.terms import (
+    BANK,
+    CHARGING,
     CURRENT,
     FURTHER,
     INFEED,
@@ -35,6 +35,7 @@ class Bounds(NamedTuple):
     is_current: Flags
     infeed_modelled: bool
     waveform_error_pu: float
+    charging_shape_pu: float
 
 
 @compiled
@@ -116,24 +117,25 @@ def misfit(
     """The least Σ (error / bound)², and the resistance and the shift in location that give it.
 
     `gram` has the sums of the terms' products in its lower triangle. The noises are the sums of
-    squares that noise may add to v_F and i_F. A fault `beyond` may lie behind more inductance.
-    `work` is scratch space, three rows larger than `gram`.
+    squares that noise may add to v_F and i_F. What lies `beyond` may have inductance and
+    capacitance in series with R. `work` is scratch space, three rows larger than `gram`.
     """
     size, error = len(gram), bounds.waveform_error_pu**2
     weights, solution, held = work[size], work[size + 1], work[size + 2]
     held[:] = 0.0
-    held[FURTHER] = 0.0 if beyond else RULED_OUT
+    held[FURTHER] = held[BANK] = 0.0 if beyond else RULED_OUT
     # The products of i_F with its two terms. A modelled infeed is already in the first.
     extra = 0.0 if bounds.infeed_modelled else 1.0
     with_current = gram[CURRENT, CURRENT] + extra * gram[INFEED, CURRENT]
     with_infeed = extra * (gram[INFEED, CURRENT] + gram[INFEED, INFEED])
     current = with_current + with_infeed + current_noise
     measured = gram[LINE_DROP, LINE_DROP] + VOLTAGE_SHARE**2 * gram[LOCAL_VOLTAGE, LOCAL_VOLTAGE]
+    floor = voltage_noise + bounds.charging_shape_pu**2 * gram[CHARGING, CHARGING]
 
     infeed = resistance = math.sqrt(gram[VOLTAGE, VOLTAGE] / current)
     cost = 0.0
     for _ in range(ROUNDS):
-        residual = voltage_noise + resistance**2 * current_noise
+        residual = floor + resistance**2 * current_noise
         residual += error * (measured + infeed**2 * gram[INFEED, INFEED])
         for k in range(CURRENT, size):
             bound = bounds.fixed[k] + bounds.per_resistance[k] * resistance

@@ -7,6 +7,7 @@ import numpy as np
 
 from emt.arrays import Floats
 from emt.compiled import compiled, inlined
+from protection.relays.underreach.direction import CLEAR
 from protection.relays.underreach.filters import Filters, apply
 from protection.relays.underreach.fit import Bounds, misfit
 from protection.relays.underreach.selection import (
@@ -23,8 +24,6 @@ STRAIN = 3.0
 CONSISTENT, REFUTED = 1.5, 15.0
 # While a fault beyond fits better than this, the line is not searched.
 WORTH_A_SEARCH = 0.25
-# The incremental energy, as a share of the most that its voltage and current could carry.
-CLEAR_DIRECTION = 0.1
 FINE_STEPS = 8
 """Into which the location's last search divides one step of the grid."""
 
@@ -122,7 +121,9 @@ def _locate(
 
 
 @compiled
-def judge(inputs: Floats, first: int, noise: Floats, filters: Filters, rules: Rules) -> Verdict:
+def judge(
+    inputs: Floats, forwardness: Floats, first: int, noise: Floats, filters: Filters, rules: Rules
+) -> Verdict:
     """Step through (input, axis, samples) from `first`, until a trip or their end.
 
     `noise` is (location, 2): the mean squares that noise may add to v_F and to i_F.
@@ -133,23 +134,13 @@ def judge(inputs: Floats, first: int, noise: Floats, filters: Filters, rules: Ru
     grams = np.zeros((places, len(VOLTAGE_ROWS), size, size))
     summed, type_grams = np.zeros(len(VOLTAGE_ROWS), np.int64), np.zeros((places, 6, 6))
     recent, evidence = np.zeros(rules.hold), 0.0
-    energy = area = most_area = voltage = current = 0.0
-    seen, forward, refuted = 0, False, 0
+    forward, refuted = False, 0
     fitted_kind, fitted_place, fitted_steps = -1, 0, 0
 
     for step, now in enumerate(moments):
-        # What lies behind the relay is passive, so it can only take incremental energy in.
-        for n in range(seen, now + 1):
-            for axis in range(3):
-                energy -= inputs[2, axis, n] * inputs[3, axis, n]
-                voltage += inputs[2, axis, n] ** 2
-                current += inputs[3, axis, n] ** 2
-            area += energy
-            most_area += math.sqrt(voltage * current)
-        seen = now + 1
-        if area < -CLEAR_DIRECTION * most_area:
+        if forwardness[now] < -CLEAR:
             break
-        clear = area > CLEAR_DIRECTION * most_area
+        clear = forwardness[now] > CLEAR
         forward |= clear
 
         apply(filters, inputs, now, history[step])

@@ -12,13 +12,17 @@ from emt.arrays import Complexes
 from emt.instruments.settings import CapacitiveVoltageTransformer
 from emt.instruments.voltage_transformer import zeros_poles_gain
 from emt.network.topology import Topology
-from protection.models.line_chain import LineChain
+from protection.models.line_chain import LineChain, is_distributed
 from protection.models.remote_network import remote_admittances
 from protection.relays.protocol import Site
 from protection.relays.underreach.settings import UnderreachSettings
 
-# Without charging data the line is taken to be overhead, with these surge impedances.
-SURGE_OHM, SURGE_ERROR_PU = np.array([[320.0], [650.0]]), 0.5
+# Without charging data the line is taken to be overhead. Its surge impedance falls with the
+# nominal voltage, as conductors are bundled, and is about twice as high in the zero mode.
+SURGE_KV, SURGE_OHM, SURGE_MODES = (138, 500), (390.0, 280.0), np.array([[1.0], [2.1]])
+GUESSED_CHARGING_ERROR_PU = 0.4
+# A wrong charging also shifts the waves in time, which this share of its bound covers.
+CHARGING_SHAPE = 0.3
 UNKNOWN_SERIES_CAPACITOR_PU = 0.5
 # Without the network's model, a distant fault can pass for a near one of more resistance than this.
 NETWORK_RESISTANCE_PU, LINE_RESISTANCE_PU = 5.0, 2.0
@@ -50,7 +54,8 @@ class Knowledge:
         )
         self.base_ohm = abs(site.z1_ohm)
         self.line = self._line()
-        self.charging_error_pu = settings.line_error_pu if site.c1_f else SURGE_ERROR_PU
+        self.charging_error_pu = settings.line_error_pu if site.c1_f else GUESSED_CHARGING_ERROR_PU
+        self.charging_shape_pu = CHARGING_SHAPE * self.charging_error_pu
         size_pu = settings.infeed_error_pu
         angle_rad = math.radians(settings.infeed_angle_deg)
         modelled = Doubt(size_pu, angle_rad, 0.6 * size_pu, 0.2 * size_pu, 0.6 * size_pu)
@@ -110,10 +115,12 @@ class Knowledge:
         impedance_ohm = np.array([[site.z1_ohm], [site.z0_ohm]])
         inductance_h = impedance_ohm.imag / site.omega_rad_s
         given_f = np.array([[site.c1_f], [site.c0_f or 0.6 * site.c1_f]])
-        capacitance_f = given_f if site.c1_f else inductance_h / SURGE_OHM**2
+        surge_ohm = np.interp(site.base_voltage_v * 1.5**0.5 / 1e3, SURGE_KV, SURGE_OHM)
+        capacitance_f = given_f if site.c1_f else inductance_h / (surge_ohm * SURGE_MODES) ** 2
         return LineChain(
             impedance_ohm.real / self.base_ohm,
             inductance_h / self.base_ohm,
             capacitance_f * self.base_ohm,
-            distributed=not self.networked,
+            distributed=not self.networked
+            or is_distributed(Topology(site.network()).terminal(site.terminal).line),
         )

@@ -12,6 +12,7 @@ from emt.errors import InputError
 from emt.network.equations import CLARKE
 from emt.userfiles import validate
 from protection.relays.protocol import Decision, Site
+from protection.relays.underreach.direction import forwardness
 from protection.relays.underreach.filters import design
 from protection.relays.underreach.fit import Bounds
 from protection.relays.underreach.judge import Rules, judge
@@ -22,13 +23,14 @@ from protection.relays.underreach.start import find_start, increments
 from protection.relays.underreach.terms import CURRENT, VOLTAGE
 
 LOCATIONS = np.linspace(0, 1, 11)
-LEAST_SAMPLES_PER_CYCLE, MOST_SAMPLES_PER_CYCLE = 12, 512
+LEAST_SAMPLES_PER_CYCLE, MOST_SAMPLES_PER_CYCLE = 8, 512
 LEAST_SMOOTHING_SAMPLES = 6
-SMOOTHING_TRAVELS, GUESSED_SMOOTHING_TRAVELS = 1.5, 5.0
-"""The least smoothing window in travel times of the line, with and without its charging data."""
+SMOOTHING_TRAVELS = 1.5
+"""The smoothing window is at least this many travel times of the line."""
 ANTI_ALIAS_SAMPLES = 2
 """For which the recorder's own filter still mixes in what came before the fault."""
 LOOK_BACK_CYCLES, WINDOW_CYCLES = 0.125, 0.75
+MOST_TRAVEL_CYCLES = 0.25
 NOISE_DEVIATIONS = 3.0
 
 
@@ -52,8 +54,12 @@ class Underreach:
         self._site = site = replace(site, sample_rate_hz=site.sample_rate_hz / self._averaged)
         known = Knowledge(site, chosen)
         rate_hz, travel_s = site.sample_rate_hz, known.line.travel_s
-        travels = SMOOTHING_TRAVELS if site.c1_f else GUESSED_SMOOTHING_TRAVELS
-        smoothing_s = max(chosen.smoothing_s, travels * travel_s[0])
+        if travel_s.max() > MOST_TRAVEL_CYCLES / site.frequency_hz:
+            raise InputError(
+                f"underreach: a wave would take {1e3 * travel_s.max():.3g} ms along this line, "
+                "over a quarter of a cycle. Check that Z1 and Z0 are in primary ohms."
+            )
+        smoothing_s = max(chosen.smoothing_s, SMOOTHING_TRAVELS * travel_s[0])
         smoothing = max(round(smoothing_s * rate_hz), LEAST_SMOOTHING_SAMPLES)
         spread = math.ceil(np.ptp(travel_s) * known.line.distributed * rate_hz)
         round_trip = math.ceil(2 * travel_s.max() * rate_hz)
@@ -63,12 +69,14 @@ class Underreach:
         self._window = self._settling + round(WINDOW_CYCLES * site.samples_per_cycle)
         self._filters, terms = design(known, LOCATIONS, smoothing, self._look_back + self._window)
 
-        fields = Bounds._fields[:-2]
+        fields = Bounds._fields[:-3]
         arrays: list[Any] = [np.array([getattr(term, name) for term in terms]) for name in fields]
         stride = max(round(smoothing / 4), 1)
         self._rules = Rules(
             locations=LOCATIONS,
-            bounds=Bounds._make([*arrays, known.networked, chosen.waveform_error_pu]),
+            bounds=Bounds._make(
+                [*arrays, known.networked, chosen.waveform_error_pu, known.charging_shape_pu]
+            ),
             zero_scales=(1.12 if known.networked else 1.4) ** np.arange(-2.0, 3.0),
             reach=chosen.reach_pu,
             max_resistance=known.max_resistance_pu,
@@ -94,6 +102,8 @@ class Underreach:
 
     def disturbances(self, voltage_v: Floats, current_a: Floats) -> Iterator[Disturbance]:
         """Every disturbance in turn. The relay re-arms after a steady cycle at normal voltage."""
+        if not (np.isfinite(voltage_v).all() and np.isfinite(current_a).all()):
+            raise InputError("underreach: a sample is missing or infinite.")
         signals = np.ascontiguousarray(np.hstack([voltage_v, current_a]).T * self._scales)
         if self._averaged > 1:
             whole = signals.shape[1] // self._averaged
@@ -116,7 +126,8 @@ class Underreach:
         inputs = CLARKE @ both.reshape(4, 3, -1)
         variances = np.maximum(noise.reshape(2, 3).mean(axis=1), self._least_noise)
         first = self._look_back + self._settling
-        verdict = judge(inputs, first, self._noise_gains @ variances, self._filters, self._rules)
+        ahead, noise = forwardness(inputs, self._filters), self._noise_gains @ variances
+        verdict = judge(inputs, ahead, first, noise, self._filters, self._rules)
 
         # Of the two travelling waves, this is the one that comes from the disturbance.
         wave = inputs[2] - inputs[3] if verdict.forward else inputs[2] + inputs[3]

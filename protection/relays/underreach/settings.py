@@ -16,7 +16,7 @@ class UnderreachSettings(Schema):
     max_resistance_ohm: float | None = Field(
         default=None,
         gt=0,
-        description="largest resistance per phase to trip on; by default 5 |Z1|, or 2 with line data",
+        description="most resistance per phase to trip on; by default 5 |Z1|, or 2 on line data",
     )
     voltage_transformer: Literal["ideal", "passive-cvt", "active-cvt", "unknown"] | None = Field(
         default=None, description="by default the case's own, and unknown if there is no case"

@@ -13,7 +13,7 @@ from emt.arrays import Complexes
 from protection.relays.underreach.knowledge import Knowledge
 
 # The places of the terms that the fit treats apart. The first two only give the size of errors.
-LINE_DROP, LOCAL_VOLTAGE, VOLTAGE, CURRENT, INFEED, SHIFT, FURTHER = range(7)
+LINE_DROP, LOCAL_VOLTAGE, VOLTAGE, CURRENT, INFEED, SHIFT, FURTHER, BANK, CHARGING = range(9)
 FREE = 100.0
 
 
@@ -69,8 +69,9 @@ class Equation:
             else flowing(infeed, True, fixed=FREE),
             Term(total=drop, fixed=line_error),
             flowing(p * fault_current, True, fixed=FREE),
-            Term(total=drop * [[0], [1]], fixed=line_error),
+            flowing(fault_current / p, True, fixed=FREE),
             Term(total=per_charging, fixed=known.charging_error_pu),
+            Term(total=drop * [[0], [1]], fixed=line_error),
             flowing(infeed / (p + 0.3), per_infeed=doubt.angle_rad),
             flowing(admittance * local_voltage, per_infeed=doubt.transfer_pu),
             flowing(-voltage, per_resistance=doubt.conductance_pu),

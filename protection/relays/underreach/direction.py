@@ -1,0 +1,29 @@
+"""The direction of a disturbance, from where its incremental energy goes."""
+
+import numpy as np
+
+from emt.arrays import Floats
+from protection.relays.underreach.filters import Filters
+from protection.relays.underreach.terms import LOCAL_VOLTAGE, VOLTAGE
+
+CLEAR = 0.1
+"""The size of `forwardness` that gives a direction."""
+
+
+def forwardness(inputs: Floats, filters: Filters) -> Floats:
+    """At each sample, from -1 for a disturbance behind the relay to 1 for one in front.
+
+    What lies on the side away from a disturbance is passive, so it can only have taken energy in,
+    whether it is inductive, resonant or limiting its current. That energy may swing back to zero,
+    so its integral is taken, as a share of the most that the voltage and current could carry.
+    """
+    samples = inputs.shape[-1]
+    # At the relay's own location, these two are the smoothing with and without the CVT's inverse.
+    corrected, plain = filters.taps[0, LOCAL_VOLTAGE, 2, 0], filters.taps[0, VOLTAGE, 0, 0]
+    voltage, current = (
+        np.array([np.convolve(axis, np.trim_zeros(taps, "f")[::-1])[:samples] for axis in changes])
+        for changes, taps in ((inputs[2], corrected), (inputs[3], plain))
+    )
+    products = np.array([-voltage * current, voltage**2, current**2]).sum(axis=1)
+    energy, voltages, currents = products.cumsum(axis=1)
+    return energy.cumsum() / (np.sqrt(voltages * currents).cumsum() + 1e-300)

@@ -1,0 +1,90 @@
+"""The relays on field-like COMTRADE records, with only the line's Z1 and Z0."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from comparison.field_records import STATIONS, Station, write_long_records, write_short_records
+from comparison.tables import number, table
+from comparison.workbench import BASELINES, Workbench
+
+import emt
+import protection
+
+SEED = 2100
+RELAYS = "underreach", *BASELINES
+SHORT_DRAWS, LONG_DRAWS = 2, 3
+HEADS = "Relay", "Detected", "Median, ms", "Slowest, ms", "False trips"
+
+
+def run(bench: Workbench) -> str:
+    short, long = {}, []
+    for index, station in enumerate(STATIONS):
+        files = bench.path(f"field-{index}.h5"), bench.path(f"field-{index}-long.h5")
+        if not files[0].exists():
+            write_short_records(station, files[0], SEED + index, SHORT_DRAWS)
+        if not files[1].exists():
+            write_long_records(station, files[1], SEED + len(STATIONS) + index, LONG_DRAWS)
+        short[station] = replay_as_comtrade(station, files[0])
+        long.append(replay_as_comtrade(station, files[1]))
+    parts = [
+        "# The relays on field-like records",
+        "Simulated records, exported to COMTRADE and read back. The relays have default settings "
+        "and know only Z1 and Z0. Faults in the zone lie up to 70 % of the line, with 0.01 to "
+        "50 Ω. [The method](../../docs/comparison.md).",
+        "## All short records",
+        _summary(pd.concat(short.values())),
+    ]
+    for station, rows in short.items():
+        hertz = f"{station.corridor.frequency_hz:g} Hz, sampled at {station.rate_hz:g} Hz"
+        parts += [f"### {station.name}; {hertz}", _summary(rows)]
+    parts += [
+        "## Long records",
+        "Two seconds at each of those stations: a fault on another line, whose poles open and "
+        "reclose, and then a fault in the zone. A trip before that fault is false.",
+        _summary(pd.concat(long), every_record_is_a_chance=True),
+    ]
+    return "\n\n".join(parts)
+
+
+def replay_as_comtrade(
+    station: Station, data: Path, relays: Sequence[str] = RELAYS
+) -> pd.DataFrame:
+    """A row for each record and relay, with `in_zone` and the `delay_ms` of a trip."""
+    dataset, folder = emt.open_dataset(data), data.with_suffix("")
+    emt.export(dataset, folder, "comtrade", data_type="binary", force=True)
+    z1_ohm, z0_ohm = station.corridor.impedances_ohm
+    parts = []
+    for label in pd.read_csv(folder / "labels.csv").to_dict("records"):
+        replayed = protection.replay_record(
+            folder / label["file"], None, relays, z1_ohm=z1_ohm, z0_ohm=z0_ohm
+        ).decisions
+        if errors := [error for error in replayed["relay_error"] if error]:
+            raise RuntimeError(f"{label['file']}: {errors[0]}")
+        delay_ms = 1e3 * (replayed["trip_s"] - label["inception_s"])
+        parts.append(
+            replayed.assign(in_zone=label["line"] == station.corridor.line, delay_ms=delay_ms)
+        )
+    shutil.rmtree(folder)
+    return pd.concat(parts)
+
+
+def _summary(decisions: pd.DataFrame, every_record_is_a_chance: bool = False) -> str:
+    rows = []
+    for relay, own in decisions.groupby("relay", sort=False):
+        in_zone, delay_ms = own["in_zone"].to_numpy(), own["delay_ms"].to_numpy()
+        right = in_zone & (delay_ms >= 0)
+        false = (own["tripped"].to_numpy() == 1) & ~right
+        chances = len(own) if every_record_is_a_chance else (~in_zone | false).sum()
+        times = pd.Series(delay_ms[right], dtype=float)
+        rows.append(
+            [
+                str(relay),
+                f"{right.sum()} of {in_zone.sum()}",
+                number(times.median(), 1),
+                number(times.max(), 1),
+                f"{false.sum()} of {chances}",
+            ]
+        )
+    return table(HEADS, rows)
