@@ -1,7 +1,7 @@
 """Replaying a dataset through relays, into decisions.csv and a report."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ from protection.evaluation.outputs import check_apart
 from protection.evaluation.scoring import Score, check_zone, relays_and_zone, score
 from protection.relays.protocol import Site
 
-BATCH_RECORDS, BATCH_BYTES = 64, 8 * 2**20
+BATCH_RECORDS, BATCH_BYTES = 128, 8 * 2**20
 
 
 @dataclass(frozen=True)
@@ -115,16 +115,18 @@ def run_bench(
     topology = Topology(dataset.circuit)
     failures: Counter[str] = Counter()
     relay_errors: dict[str, str] = {}
+    waiting: deque[dict[str, np.ndarray]] = deque()  # the labels of the batches in flight
 
     def batches() -> Iterator[Batch]:
         for start in starts:
             rows = slice(start, start + size)
-            usable = dataset.read_label_columns(rows)["failure"] == ""
+            waiting.append(dataset.read_label_columns(rows))
+            usable = waiting[-1]["failure"] == ""
             yield Batch(usable, [dataset.waveforms(site.terminal, rows) for site in bench.sites])
 
     def parts(results: Iterator[list[Answer]]) -> Iterator[pd.DataFrame]:
         for answers, start in zip(results, starts, strict=True):
-            labels = pd.DataFrame(dataset.read_label_columns(slice(start, start + size)))
+            labels = pd.DataFrame(waiting.popleft())
             failures.update(filter(None, labels["failure"]))
             rows = _rows(bench, topology, start, labels, answers)
             for row in rows[rows["relay_error"] != ""].itertuples():
