@@ -14,6 +14,7 @@ from protection.evaluation.scoring import (
     EXTERNAL,
     FAILED,
     IN_ZONE,
+    TIMES,
     TRIP,
     Tally,
     judged_parts,
@@ -42,10 +43,10 @@ class Comparison:
         self.overall = Tally()
         self.by_terminal = Tally("terminal")
         self.by_limiting = Tally("limited")
-        self.by_resistance = Tally("ohms")
-        self.facets = {name: Tally(name, "ohms") for name in _FACETS}
-        self.along_line = Tally("spot")
-        self.coverage = Tally("spot", "ohms")
+        self.by_resistance = Tally("ohms", keep=TIMES)
+        self.facets = {name: Tally(name, "ohms", keep=TIMES) for name in _FACETS}
+        self.along_line = Tally("spot", keep=TIMES)
+        self.coverage = Tally("spot", "ohms", keep=())
         """This and `along_line` take the whole line as the zone."""
         self.by_place = Tally("zone")
         self.by_element = Tally("terminal", "element")

@@ -19,6 +19,8 @@ IN_ZONE, BEYOND_REACH, EXTERNAL, FAILED = "in zone", "beyond reach", "external",
 TRIP, EARLY_TRIP, NO_TRIP, ERROR = "trip", "early trip", "no trip", "error"
 """A relay's `action` on it."""
 CONFIDENCE = 0.95
+TIMES = ("_cycles",)
+_FIGURES = (*TIMES, "_location_errors", "_right_phases")
 
 Where = str | Callable[[pd.DataFrame], Any] | None
 """A pandas query on the columns of decisions.csv, or a function from rows to a mask."""
@@ -120,9 +122,13 @@ class Score:
 
 
 class Tally:
-    """Scores by relay and further columns. It counts equal values, so it stays small."""
+    """Scores by relay and further columns. It counts equal values, so it stays small.
 
-    def __init__(self, *columns: str) -> None:
+    A fine split stays smaller still if it keeps only the figures that it is read for.
+    """
+
+    def __init__(self, *columns: str, keep: tuple[str, ...] = _FIGURES) -> None:
+        self._keep = keep
         self._columns = ["relay", *columns]
         self._scores: defaultdict[tuple[Any, ...], Score] = defaultdict(Score)
 
@@ -143,7 +149,7 @@ class Tally:
         for key, count in counts(rows, "scope", "action"):
             self._scores[key[:-2]]._outcomes[key[-2:]] += count
         detected = rows[(rows["scope"] == IN_ZONE) & (rows["action"] == TRIP)]
-        for column in "_cycles", "_location_errors", "_right_phases":
+        for column in self._keep:
             for key, count in counts(detected, column):
                 getattr(self._scores[key[:-1]], column)[key[-1]] += count
 

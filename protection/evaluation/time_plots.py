@@ -17,7 +17,7 @@ from emt.errors import InputError
 from emt.plots import PLAIN_TEXT, check_picture, save_figure
 from protection.evaluation import wording
 from protection.evaluation.bins import Bins, find_bins
-from protection.evaluation.scoring import Score, Tally, Where, judged_parts, relays_and_zone
+from protection.evaluation.scoring import TIMES, Score, Tally, Where, judged_parts, relays_and_zone
 
 SPREAD = 0.1, 0.9
 STYLE = PLAIN_TEXT | {
@@ -139,7 +139,7 @@ def plot_detection_times(
     check_picture(Path(output), force)
     names, zone_pu = relays_and_zone(Path(decisions), zone_pu)
     bins, _ = find_bins(judged_parts(Path(decisions), zone_pu, where))
-    overall, by_resistance = Tally(), Tally("ohms")
+    overall, by_resistance = Tally(), Tally("ohms", keep=TIMES)
     for rows in judged_parts(Path(decisions), zone_pu, where):
         overall.add(rows)
         by_resistance.add(rows.assign(ohms=bins.index(rows["resistance_ohm"])))

@@ -73,7 +73,8 @@ def relabelled(data, tmp_path):
 
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
-    """Run `protection ...` in this process, from an empty folder."""
+    """Run `protection ...` in this process, from an empty folder, as if on one core."""
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
 

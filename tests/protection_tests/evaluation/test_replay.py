@@ -129,7 +129,7 @@ def test_a_relay_that_fails_on_one_record_loses_no_other(command, data, line, wo
         f" def decide(self, v, i):\n  self.seen += 1\n  if self.seen == 3:\n   {line}\n"
         "  return Decision(len(v) - 1)\n"
     )
-    options = "--relay", "r.py:X", "--terminal", "2-3", "--no-report"
+    options = "--relay", "r.py:X", "--terminal", "2-3", "--no-report", "--workers", 1
     result = command("replay", data, *options, "-o", "d.csv")
     assert result.returncode == 1
     assert "record 2 at terminal 2-3" in result.stderr and words in result.stderr
