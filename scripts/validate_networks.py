@@ -21,7 +21,7 @@ from emt.network.importer.buses import bus_names
 from emt.network.netlist import Netlist
 from emt.network.steady_state import PhasorNetwork, steady_state
 from emt.solver.choice import choose, integrate
-from emt.solver.recording import Recording
+from emt.solver.recording import Integrator, Recording
 
 CIGRE = "create_cigre_network_hv", "create_cigre_network_mv"
 LARGE = "case118", "case300", "case1354pegase"
@@ -32,10 +32,16 @@ _IMPEDANCE_COLUMNS = "rft", "xft", "rtf", "xtf", "gf", "bf", "gt", "bt"
 SAMPLES_PER_CYCLE, FLAT_CYCLES, SETTLING_CYCLES = 32, 10, 25
 
 
-def record(circuit: Circuit, event: Event, terminals: Sequence[str], cycles: int) -> np.ndarray:
+def record(
+    circuit: Circuit,
+    event: Event,
+    terminals: Sequence[str],
+    cycles: int,
+    integrator: Integrator = "auto",
+) -> np.ndarray:
     """(samples, terminals, 6), all of it integrated: the event is at the first sample."""
     rate_hz, samples = SAMPLES_PER_CYCLE * circuit.frequency_hz, SAMPLES_PER_CYCLE * cycles
-    recording = Recording(tuple(terminals), rate_hz, samples)
+    recording = Recording(tuple(terminals), rate_hz, samples, integrator=integrator)
     waves = integrate(circuit, event, np.array([90.0]), np.zeros(1), recording)
     return waves.terminals[0].reshape(samples, -1, 6).astype(float)
 
@@ -175,7 +181,7 @@ def equivalent_errors(
 def equivalent_waveform_error(circuit: Circuit, local: Circuit, line: str) -> float:
     """RMS % of the terminal's currents, over the first two cycles of a ground fault at 80 %."""
     fault = LineFault(line, "ag", 0.8, 0.0)
-    true, ours = (record(c, fault, [line], 2)[..., 3:] for c in (circuit, local))
+    true, ours = (record(c, fault, [line], 2, "nodal")[..., 3:] for c in (circuit, local))
     return float(100 * np.linalg.norm(ours - true) / np.linalg.norm(true))
 
 
@@ -250,6 +256,7 @@ The error in % of `local_circuit` against the whole circuit, as median / worst o
 over the net. Z is the 2x2 impedance matrix at the line's ends, in the worse of the positive and
 zero sequence, at a multiple of the rated frequency f. The waveform error is the RMS error of the
 terminal's unfiltered currents over two cycles of a bolted ag fault at 80 %, at the voltage's peak.
+Both run on the nodal integrator, which damps the fast ringing of stray capacitance.
 
 {equivalent}
 """
