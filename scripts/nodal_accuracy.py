@@ -55,8 +55,10 @@ def main() -> None:
         "Written by `python scripts/nodal_accuracy.py`. Each cell is the RMS error at the faulted "
         "line's terminal over two cycles, in % of the nominal peak voltage / of the peak current. "
         "Faults start at the voltage's peak, and records pass the default filter at "
-        f"{RATE_HZ:,.0f} Hz, where **the default step is 16.3 µs**. The order is that of the "
-        "voltage between the last two steps. A reference that needs a step has "
+        f"{RATE_HZ:,.0f} Hz, where **the default step is 16.3 µs**. Campaigns "
+        "[shorten it for close faults](../docs/large-networks.md#close-faults). "
+        "The order is that of the voltage between the last two steps. "
+        "A reference that needs a step has "
         f"{1e6 / RATE_HZ / REFERENCE_STEPS:.2f} µs.",
     ]
     tables: tuple[tuple[str, emt.Circuit, list[LineFault], Integrator], ...] = (

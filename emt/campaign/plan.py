@@ -1,5 +1,6 @@
 """A campaign checked against its circuit, from which any record can be made on its own."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from emt.userfiles import listing, read_toml, suggest, validate
 
 SAMPLES_PER_CYCLE, LEAST_SAMPLES_PER_CYCLE = 256, 8
 MOST_SAMPLES = 10_000_000
+# The nodal integrator takes a quarter off such ringing in 2,000 steps.
+KEPT_CYCLES_PER_STEP = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,10 @@ def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
     record = _resolved_record(campaign.record, circuit.frequency_hz)
     # One integrator makes all of a campaign, so that no class of records bears the mark of one.
     with blame("record.integrator"):
-        integrator = choose(circuit, record.integrator, campaign.switches)
+        integrator = choose(circuit, record.integrator, campaign.switches, record.raw)
     step_s = record.step_s or (NODAL_STEP_S if integrator == "nodal" else DEFAULT_STEP_S)
+    if integrator == "nodal" and record.refine_step is None and not record.step_s:
+        record = record.changed(refine_step=any(x.model == "pi" for x in circuit.lines) or None)
     resolved = campaign.changed(
         terminals=list(dict.fromkeys(terminals)),
         record=record.changed(integrator=integrator, step_s=step_s),
@@ -116,7 +121,15 @@ def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
     _check_times_fit(resolved, circuit.frequency_hz)
     if not terminals:
         raise InputError("terminals: the case has no lines.")
-    return Plan(resolved, circuit, _recording(resolved, circuit), Expansion(resolved))
+    recording = _recording(resolved, circuit)
+    if record.raw and integrator == "nodal":
+        logging.getLogger("emt").warning(
+            "warning: the nodal integrator damps ringing above about %.0f Hz, so raw records of "
+            "short lines and very close faults can be off by many percent. Record through the "
+            "filter, or check them with a much shorter step.",
+            round(KEPT_CYCLES_PER_STEP / step_s, -2),
+        )
+    return Plan(resolved, circuit, recording, Expansion(resolved))
 
 
 def _check_times_fit(campaign: Campaign, frequency_hz: float) -> None:

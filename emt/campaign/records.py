@@ -17,6 +17,7 @@ from emt.instruments.settings import Instruments
 from emt.network.events import BusFault, Event, LineFault, Step
 from emt.network.topology import Topology
 from emt.solver.choice import integrate
+from emt.solver.ringing import refined
 
 DIVERGED = "diverged: an inverter or a machine ran away"
 
@@ -63,16 +64,19 @@ def _run(
     plant = plants.draw(random_stream(campaign.seed, Stream.PLANT, scenario.number), kept_lines)
     angles_deg = np.array(scenario.angles_deg)
     run = partial(integrate, plant.circuit, event, angles_deg)
+    recording = plan.recording
+    if settings.refine_step and recording.integrator == "nodal":
+        recording = refined(recording, plant.circuit, event)
     instruments = Instruments() if settings.raw else plan.circuit.instruments
     if instruments.ct or instruments.cvt:
         from emt.instruments.chain import record_through  # scipy.signal is slow to import
 
         frequencies_hz = plan.circuit.frequency_hz, plant.circuit.frequency_hz
         waveforms = record_through(
-            instruments, run, inception_s, plan.recording, *frequencies_hz, randoms
+            instruments, run, inception_s, recording, *frequencies_hz, randoms
         )
     else:
-        waveforms = run(inception_s, plan.recording)
+        waveforms = run(inception_s, recording)
     piece.terminals[rows] = waveforms.terminals
     piece.source_currents_pu[rows] = waveforms.source_currents_pu
     if settings.noise_pu:

@@ -9,6 +9,8 @@ from emt.solver.recording import Integrator, Recording, Waveforms
 # The exact integrator's work grows with the cube of the states. Here it costs as much as a
 # few records of the nodal one.
 MOST_EXACT_STATES = 600
+# Raw records show ringing that no affordable step follows, which is worth seconds an event.
+MOST_RAW_STATES = 2500
 # Past this its dense matrices take gigabytes, and an event many minutes.
 MOST_FORCED_STATES = 8000
 
@@ -18,20 +20,21 @@ def integrate(
 ) -> Waveforms:
     """Record one event at several inception angles, each at its own time in its record."""
     # Both are slow to import, and planning a campaign needs neither.
-    if choose(circuit, recording.integrator, switches(event)) == "exact":
+    if choose(circuit, recording.integrator, switches(event), not recording.anti_alias) == "exact":
         from emt.solver.exact import integrate as chosen
     else:
         from emt.solver.nodal.integrator import integrate as chosen
     return chosen(circuit, event, angles_deg, inception_s, recording)
 
 
-def choose(circuit: Circuit, asked: Integrator, switching: bool) -> Integrator:
+def choose(circuit: Circuit, asked: Integrator, switching: bool, raw: bool = False) -> Integrator:
     """Resolve "auto", and refuse "exact" for what it cannot do."""
     if asked == "nodal":
         return asked
     lacking, states = _beyond_exact(circuit, switching), _states(circuit)
     if asked == "auto":
-        return "nodal" if lacking or states > MOST_EXACT_STATES else "exact"
+        most_states = MOST_RAW_STATES if raw else MOST_EXACT_STATES
+        return "nodal" if lacking or states > most_states else "exact"
     if lacking or states > MOST_FORCED_STATES:
         lacking = lacking or f"a circuit of {states:,} states"
         raise InputError(f'the exact integrator cannot run {lacking}. Use "auto" or "nodal".')
