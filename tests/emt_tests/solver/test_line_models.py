@@ -100,3 +100,18 @@ def test_linear_models_see_one_pi_section(model):
         for fields in ({}, model)
     )
     assert (plain.A_fault == detailed.A_fault).all()
+
+
+def test_steady_state_is_exactly_that_of_two_lossless_halves_between_three_resistors():
+    long, load_ohm = line(370, **WAVES), BASE_OHM / 3
+    surge, turn = np.sqrt(long.l1_h / long.c1_f), OMEGA * np.sqrt(long.l1_h * long.c1_f) / 2
+    input_ohm = load_ohm
+    for _ in range(2):
+        input_ohm += long.r1_ohm / 4
+        input_ohm = (input_ohm + 1j * surge * np.tan(turn)) / (
+            1 + 1j * input_ohm / surge * np.tan(turn)
+        )
+        input_ohm += long.r1_ohm / 4
+    run = record(two_buses(long, source("A", 1 + 20j), shunts=(load("B", 3),)), None, 0.05)
+    measured_ohm = run.phasors(run.v, 0.05) / run.phasors(run.i, 0.05)
+    assert measured_ohm == pytest.approx(input_ohm, rel=1e-6)
