@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from emt.network.cases import load_case
     from emt.network.circuit import Circuit
     from emt.network.faults import FAULT_TYPES
+    from emt.network.places import Places
     from emt.network.state_space import StateSpace, state_space
     from emt.network.topology import Topology
 
@@ -31,6 +32,7 @@ __all__ = [
     "Dataset",
     "ExportSummary",
     "InputError",
+    "Places",
     "Record",
     "SimulationError",
     "Split",
@@ -74,6 +76,7 @@ __getattr__ = lazy_exports(
         "network.cases": ["load_case"],
         "network.circuit": ["Circuit"],
         "network.faults": ["FAULT_TYPES"],
+        "network.places": ["Places"],
         "network.state_space": ["StateSpace", "state_space"],
         "network.topology": ["Topology"],
     },

@@ -11,7 +11,7 @@ import numpy as np
 
 from emt.arrays import Samples
 from emt.formats.layout import EMPTY_LABELS, Header, Piece, group_name
-from emt.network.topology import Place, Topology, Zone
+from emt.network.places import Place, Places, Zone
 
 # Higher levels take much longer, and gain little on the noisy low bytes of a waveform.
 GZIP_LEVEL = 1
@@ -89,21 +89,16 @@ class Packer:
         events = list(zip(*(piece.labels[name].tolist() for name in names), strict=True))
         columns = {}
         for terminal, group in zip(self.header.terminals, self.terminal_groups, strict=True):
-            cells = {event: _cells(self._place(terminal, *event)) for event in set(events)}
+            cells = {
+                event: _cells(self._places.of_record(terminal, *event)) for event in set(events)
+            }
             for k, (name, kind) in enumerate(PLACE_TYPES.items()):
                 columns[f"{group}/{name}"] = np.array([cells[event][k] for event in events], kind)
         return columns
 
-    def _place(
-        self, terminal: str, event: str, line: str, bus: str, location: float
-    ) -> Place | None:
-        if event == "line_fault":
-            return self._topology.place_on_line(terminal, line, location)
-        return self._topology.place_of_bus(terminal, bus) if event == "bus_fault" else None
-
     @cached_property
-    def _topology(self) -> Topology:
-        return Topology(self.header.circuit)
+    def _places(self) -> Places:
+        return Places(self.header.circuit)
 
 
 def _cells(place: Place | None) -> tuple[str, str, float]:

@@ -17,7 +17,7 @@ from emt.errors import InputError
 from emt.formats.dataset import Dataset, open_dataset
 from emt.formats.output import check_output
 from emt.network.circuit import Circuit
-from emt.network.topology import Topology
+from emt.network.places import Places
 from emt.userfiles import listing
 from protection.evaluation.deciding import Answer, Batch, Bench
 from protection.evaluation.decisions_file import FIRST_COLUMNS, write_decisions
@@ -112,7 +112,7 @@ def run_bench(
     share = math.ceil(dataset.records / (2 * workers))
     size = max(1, min(BATCH_RECORDS, BATCH_BYTES // record_bytes, share))
     starts = range(0, dataset.records, size)
-    topology = Topology(dataset.circuit)
+    places = Places(dataset.circuit)
     failures: Counter[str] = Counter()
     relay_errors: dict[str, str] = {}
     waiting: deque[dict[str, np.ndarray]] = deque()  # the labels of the batches in flight
@@ -128,7 +128,7 @@ def run_bench(
         for answers, start in zip(results, starts, strict=True):
             labels = pd.DataFrame(waiting.popleft())
             failures.update(filter(None, labels["failure"]))
-            rows = _rows(bench, topology, start, labels, answers)
+            rows = _rows(bench, places, start, labels, answers)
             for row in rows[rows["relay_error"] != ""].itertuples():
                 where = f"record {row.record} at terminal {row.terminal}"
                 relay_errors.setdefault(row.relay, f"{where}: {row.relay_error}")
@@ -161,7 +161,7 @@ def run_bench(
 
 
 def _rows(
-    bench: Bench, topology: Topology, start: int, labels: pd.DataFrame, answers: list[Answer]
+    bench: Bench, places: Places, start: int, labels: pd.DataFrame, answers: list[Answer]
 ) -> pd.DataFrame:
     """The answers with their labels: the first time that the two meet."""
     terminals = [site.terminal for site in bench.sites]
@@ -171,30 +171,25 @@ def _rows(
         terminal=[terminals[k] for k in terminal.flat],
         relay=[bench.entrants[k].name for k in relay.flat],
     )
-    places = pd.DataFrame(
-        [_place(topology, name, label) for label in labels.itertuples() for name in terminals],
+    where = pd.DataFrame(
+        [_place(places, name, label) for label in labels.itertuples() for name in terminals],
         columns=["zone", "distance_pu"],
     )
-    places = places.iloc[(record * len(terminals) + terminal).ravel()].reset_index(drop=True)
+    where = where.iloc[(record * len(terminals) + terminal).ravel()].reset_index(drop=True)
     labels = labels.iloc[record.ravel()].reset_index(drop=True)
-    cycles = (rows["trip_s"] - labels["inception_s"]) * topology.circuit.frequency_hz
+    cycles = (rows["trip_s"] - labels["inception_s"]) * bench.sites[0].frequency_hz
     reach_pu = np.array([entrant.reach_pu for entrant in bench.entrants], float)[relay.ravel()]
     return pd.concat(
         [
             rows[FIRST_COLUMNS],
             labels.assign(detection_cycles=cycles),
-            places.assign(reach_pu=reach_pu),
+            where.assign(reach_pu=reach_pu),
             rows.drop(columns=FIRST_COLUMNS),
         ],
         axis="columns",
     )
 
 
-def _place(topology: Topology, terminal: str, label: Any) -> tuple[str, float]:
-    if not label.fault_type:
-        return "", math.nan
-    if label.line:
-        place = topology.place_on_line(terminal, label.line, label.location)
-    else:
-        place = topology.place_of_bus(terminal, label.bus)
-    return place.zone, round(place.distance_pu, 12)
+def _place(places: Places, terminal: str, label: Any) -> tuple[str, float]:
+    place = places.of_record(terminal, label.event, label.line, label.bus, label.location)
+    return (place.zone, round(place.distance_pu, 12)) if place else ("", math.nan)

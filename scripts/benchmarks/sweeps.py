@@ -10,10 +10,10 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from benchmarks.peers import PeerRun, on_one_base, run_dpsim, run_ngspice
 from scipy.linalg import expm
 
 import emt
+from benchmarks.peers import PeerRun, on_one_base, run_dpsim, run_ngspice
 from emt.arrays import Floats
 from emt.network.events import LineFault
 from emt.network.faults import fault_loop
@@ -176,7 +176,7 @@ def _peak() -> str:
 
 def _start_up(folder: Path) -> str:
     fault = "--line 2-3 --type ab --location 0.5 --resistance 1 --force -o".split()  # noqa: SIM905
-    commands = {
+    commands: dict[str, list[str | Path]] = {
         "emt simulate ieee14-gfm ...": ["emt", "simulate", "ieee14-gfm", *fault, folder / "run.h5"],
         "emt --help": ["emt", "--help"],
         "protection --help": ["protection", "--help"],

@@ -32,7 +32,7 @@ def test_fused_buses_keep_all_their_names():
     topology = Topology(circuit)
     assert topology.terminal("bay-A").line.r1_ohm == 4.0
     assert topology.terminal("B-A#2") == topology.terminal("bay-A")
-    assert topology.place_of_bus("A-B", "bay").zone == "remote bus"
+    assert Places(topology.circuit).of_bus("A-B", "bay").zone == "remote bus"
     assert Netlist(circuit, BusFault("bay", "ag", 1.0)).event_node == 1
 
 
