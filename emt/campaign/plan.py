@@ -18,6 +18,7 @@ from emt.network.circuit import Circuit
 from emt.network.topology import Topology
 from emt.solver.choice import choose
 from emt.solver.recording import DEFAULT_STEP_S, NODAL_STEP_S, Recording
+from emt.solver.ringing import can_refine
 from emt.userfiles import listing, read_toml, suggest, validate
 
 SAMPLES_PER_CYCLE, LEAST_SAMPLES_PER_CYCLE = 256, 8
@@ -96,8 +97,9 @@ def make_plan(campaign: Campaign, circuit: Circuit) -> Plan:
     with blame("record.integrator"):
         integrator = choose(circuit, record.integrator, campaign.switches, record.raw)
     step_s = record.step_s or (NODAL_STEP_S if integrator == "nodal" else DEFAULT_STEP_S)
-    if integrator == "nodal" and record.refine_step is None and not record.step_s:
-        record = record.changed(refine_step=any(x.model == "pi" for x in circuit.lines) or None)
+    by_default = record.refine_step is None and not record.step_s
+    if by_default and can_refine(circuit, integrator == "nodal", record.raw):
+        record = record.changed(refine_step=True)
     resolved = campaign.changed(
         terminals=list(dict.fromkeys(terminals)),
         record=record.changed(integrator=integrator, step_s=step_s),

@@ -65,7 +65,7 @@ def _run(
     angles_deg = np.array(scenario.angles_deg)
     run = partial(integrate, plant.circuit, event, angles_deg)
     recording = plan.recording
-    if settings.refine_step and recording.integrator == "nodal":
+    if settings.refine_step:
         recording = refined(recording, plant.circuit, event)
     instruments = Instruments() if settings.raw else plan.circuit.instruments
     if instruments.ct or instruments.cvt:

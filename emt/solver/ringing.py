@@ -1,7 +1,8 @@
-"""The step that the nodal integrator needs for the ringing of a faulted pi line.
+"""The step that an integrator needs for the ringing of a faulted pi line.
 
 The stretch from a bus to the fault rings with the bus's capacitance, the faster the shorter it is.
-A step of length h takes (ωh)⁴ / 72 off that ringing, so a close fault needs shorter steps.
+A nodal step of length h takes (ωh)⁴ / 72 off that ringing. The exact integrator keeps it, but its
+limiters act on it only once a step, which shows in raw records.
 """
 
 import math
@@ -20,20 +21,23 @@ from emt.solver.recording import Recording
 MOST_LOSS_PU = 1e-3
 # About this share of one bus's ringing shows at other buses.
 SEEN_ELSEWHERE = 0.1
+# How far the ringing may turn in one step of the exact integrator's limiters.
+MOST_TURN_RAD = 0.3
 DIVISIONS = np.arange(1, 17)
 
 
 def refined(recording: Recording, circuit: Circuit, event: Event) -> Recording:
-    """The recording with the longest step that keeps the event's ringing, down to a 16th."""
-    if not isinstance(event, LineFault):
+    """The recording with the longest step that follows the event's ringing, down to a 16th."""
+    nodal = recording.integrator == "nodal"
+    if not (isinstance(event, LineFault) and can_refine(circuit, nodal, not recording.anti_alias)):
         return recording
     topology = Topology(circuit)
     end = topology.terminal(event.line)
     if end.line.model != "pi":
         return recording
     steps_s = 1 / (recording.rate_hz * recording.steps_per_sample * DIVISIONS)
-    loss_pu = np.zeros(len(steps_s))
     recorded = {topology.terminal(name).bus for name in recording.terminals}
+    loss_pu, fastest_rad_s = np.zeros(len(steps_s)), 0.0
     for bus, share in (end.bus, event.location), (end.remote_bus, 1 - event.location):
         if share >= END_OF_LINE:
             pole = _pole(circuit, end.line, bus, share, event.resistance_ohm)
@@ -41,11 +45,21 @@ def refined(recording: Recording, circuit: Circuit, event: Event) -> Recording:
             if recording.anti_alias:
                 seen *= float(abs(recording.anti_alias.response(1j * pole.imag)))
             loss_pu += seen * _loss_pu(pole, steps_s, 2 / circuit.frequency_hz)
-    # Ringing that not even the shortest step would follow is not worth its cost.
-    enough = loss_pu <= max(MOST_LOSS_PU, 1.1 * loss_pu[-1])
+            fastest_rad_s = max(fastest_rad_s, pole.imag * (bus in recorded))
+    if nodal:  # ringing that not even the shortest step would follow is not worth its cost
+        enough = loss_pu <= max(MOST_LOSS_PU, 1.1 * loss_pu[-1])
+    else:
+        enough = fastest_rad_s * steps_s <= max(MOST_TURN_RAD, fastest_rad_s * steps_s[-1])
     if enough[0]:
         return recording
     return replace(recording, longest_step_s=float(steps_s[enough][0]))
+
+
+def can_refine(circuit: Circuit, nodal: bool, raw: bool) -> bool:
+    """Whether any fault in the circuit could get a shorter step."""
+    if nodal:
+        return any(line.model == "pi" for line in circuit.lines)
+    return raw and bool(circuit.inverters)
 
 
 def _pole(circuit: Circuit, faulted: Line, bus: str, share: float, fault_ohm: float) -> complex:

@@ -18,8 +18,8 @@ def with_lines(circuit, **fields):
     return circuit.changed(lines=tuple(line.changed(**fields) for line in circuit.lines))
 
 
-def plan(circuit, location=0.02, terminal="2-3", **record):
-    fault = {"lines": "2-3", "types": "ab", "locations": location, "resistances_ohm": 0.01}
+def plan(circuit, location=0.02, terminal="2-3", line="2-3", ohm=0.01, **record):
+    fault = {"lines": line, "types": "ab", "locations": location, "resistances_ohm": ohm}
     record |= {"cycles_before": 0, "cycles_after": 2, "inception_spread_cycles": 0.01}
     table = {"case": "", "terminals": terminal, "record": record, "faults": [fault]}
     return make_plan(Campaign.model_validate(table), circuit)
@@ -65,3 +65,21 @@ def test_raw_records_stay_exact_up_to_a_larger_size_and_then_come_with_a_warning
     assert plan(huge, raw=True).recording.integrator == "nodal"
     (message,) = caplog.messages
     assert "damps ringing above about 2900 Hz" in message
+
+
+@pytest.mark.parametrize(("line", "location"), [("1-2", 0.02), ("6-13", 0.5)])
+def test_raw_records_beside_a_limiting_inverter_have_converged(line, location):
+    gfm = emt.load_case("ieee14-gfm")
+    default, unrefined, fine = (
+        make_records(plan(gfm, location, line, line, 0.0, raw=True, **record), range(1)).terminals
+        for record in ({}, {"refine_step": False}, {"step_s": 5e-7})
+    )
+    assert relative_rms(default, fine) < 5e-3
+    assert relative_rms(unrefined, fine) > 0.03
+
+
+def test_filtered_exact_records_keep_their_step():
+    made = plan(emt.load_case("ieee14-gfm"), refine_step=True)
+    assert (
+        refined(made.recording, made.circuit, LineFault("2-3", "ab", 0.02, 0.0)) == made.recording
+    )
