@@ -24,13 +24,13 @@ def settled(circuit, fault):
     return run.sequences(run.v / PEAK_V, 0.5), run.sequences(run.source_pu, 0.5), before, run
 
 
-@pytest.mark.parametrize(("fault_ohm", "limits"), [(300.0, False), (60.0, True), (30.0, True)])
+@pytest.mark.parametrize(("fault_ohm", "limits"), [(300.0, False), (60.0, False), (30.0, True)])
 def test_balanced_sags_follow_the_reactive_current_rule(fault_ohm, limits):
     (v1, _), (i1, _), before, run = settled(plant(), BusFault("B", "abcg", fault_ohm))
     reactive = -before.imag + 2 * max(1 - abs(v1) - 0.1, 0)
     active = min(0.8 / abs(v1), np.sqrt(1.2**2 - reactive**2))
     assert i1 * abs(v1) / v1 == pytest.approx(complex(active, -reactive), abs=2e-3)
-    assert run.limited[0] == limits or abs(i1) < 1.199
+    assert run.limited[0] == limits == (abs(i1) > 1.198)
 
 
 def test_by_default_it_gives_no_negative_sequence():
