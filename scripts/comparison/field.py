@@ -2,10 +2,18 @@
 
 import shutil
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from comparison.field_records import STATIONS, Station, write_long_records, write_short_records
+from comparison.field_records import (
+    NO_FAULT_OHM,
+    STATIONS,
+    Station,
+    write_long_records,
+    write_short_records,
+    write_switching_records,
+)
 from comparison.tables import number, table
 from comparison.workbench import BASELINES, Workbench
 
@@ -14,20 +22,23 @@ import protection
 
 SEED = 2100
 RELAYS = "underreach", *BASELINES
-SHORT_DRAWS, LONG_DRAWS = 2, 3
+KINDS = {
+    "short": (write_short_records, 2),
+    "long": (write_long_records, 3),
+    "switching": (write_switching_records, 5),
+}
+"""What writes each kind of record, and its draws."""
 HEADS = "Relay", "Detected", "Median, ms", "Slowest, ms", "False trips"
 
 
 def run(bench: Workbench) -> str:
-    short, long = {}, []
-    for index, station in enumerate(STATIONS):
-        files = bench.path(f"field-{index}.h5"), bench.path(f"field-{index}-long.h5")
-        if not files[0].exists():
-            write_short_records(station, files[0], SEED + index, SHORT_DRAWS)
-        if not files[1].exists():
-            write_long_records(station, files[1], SEED + len(STATIONS) + index, LONG_DRAWS)
-        short[station] = replay_as_comtrade(station, files[0])
-        long.append(replay_as_comtrade(station, files[1]))
+    found: dict[str, dict[Station, pd.DataFrame]] = {kind: {} for kind in KINDS}
+    for index, (kind, station) in enumerate(product(KINDS, STATIONS)):
+        data, (write, draws) = bench.path(f"field-{SEED + index}.h5"), KINDS[kind]
+        if not data.exists():
+            write(station, data, SEED + index, draws)
+        found[kind][station] = replay_as_comtrade(station, data)
+    short, long, switching = found.values()
     parts = [
         "# The relays on field-like records",
         "Simulated records, exported to COMTRADE and read back. The relays have default settings "
@@ -43,7 +54,10 @@ def run(bench: Workbench) -> str:
         "## Long records",
         "Two seconds at each of those stations: a fault on another line, whose poles open and "
         "reclose, and then a fault in the zone. A trip before that fault is false.",
-        _summary(pd.concat(long), every_record_is_a_chance=True),
+        _summary(pd.concat(long.values()), every_record_is_a_chance=True),
+        "## The line's own breakers",
+        "At each station, one or three poles of the healthy, loaded line open and reclose.",
+        _summary(pd.concat(switching.values())),
     ]
     return "\n\n".join(parts)
 
@@ -63,9 +77,8 @@ def replay_as_comtrade(
         if errors := [error for error in replayed["relay_error"] if error]:
             raise RuntimeError(f"{label['file']}: {errors[0]}")
         delay_ms = 1e3 * (replayed["trip_s"] - label["inception_s"])
-        parts.append(
-            replayed.assign(in_zone=label["line"] == station.corridor.line, delay_ms=delay_ms)
-        )
+        in_zone = label["line"] == station.corridor.line and label["resistance_ohm"] < NO_FAULT_OHM
+        parts.append(replayed.assign(in_zone=in_zone, delay_ms=delay_ms))
     shutil.rmtree(folder)
     return pd.concat(parts)
 

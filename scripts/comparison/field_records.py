@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,8 @@ CYCLES_BEFORE, CYCLES_AFTER = 3, 3
 # The instrument transformers settle on the harmonics in these cycles, which are then dropped.
 LEAD_CYCLES = 5
 LONG_RECORD_S, LATER_FAULT_S = 2.0, 1.9
+# Only a fault opens breakers in the simulator, so switching has one that draws no current.
+SWITCHING_RECORD_S, NO_FAULT_OHM = 0.56, 1e7
 SWAPPED = [0, 2, 1, 3, 5, 4]
 
 _CT = CurrentTransformer(primary_a=2000.0, remanence_pu=0.6)
@@ -119,6 +122,30 @@ def write_long_records(station: Station, path: Path, seed: int, draws: int) -> N
         kind = str(random.choice(FAULT_TYPES))
         later = LineFault(corridor.line, kind, random.uniform(0, 0.7), random.uniform(0, 5))
         stories.append([first, later])
+    _write(plan, path, stories, ())
+
+
+def write_switching_records(station: Station, path: Path, seed: int, draws: int) -> None:
+    """The healthy line's own breakers open and reclose, with either end first."""
+    corridor, random = station.corridor, np.random.default_rng(seed)
+    plan = _plan(station, seed, 1, SWITCHING_RECORD_S * corridor.frequency_hz)
+    lines = corridor.line, "-".join(reversed(corridor.ends))
+    stories: list[list[Event]] = [
+        [
+            LineFault(
+                line,
+                str(random.choice(["ag", "bg", "cg"])),
+                0.5,
+                NO_FAULT_OHM,
+                clear_after_s=0.001,
+                open_after_s=random.uniform(0.02, 0.04),
+                remote_delay_s=random.uniform(0.01, 0.12),
+                poles=poles,
+                dead_time_s=random.uniform(0.25, 0.35),
+            )
+        ]
+        for line, poles, _ in product(lines, ("single", "three"), range(draws))
+    ]
     _write(plan, path, stories, ())
 
 

@@ -4,10 +4,7 @@ import numpy as np
 
 from emt.arrays import Floats
 from protection.relays.underreach.filters import Filters
-from protection.relays.underreach.terms import LOCAL_VOLTAGE, VOLTAGE
-
-CLEAR = 0.1
-"""The size of `forwardness` that gives a direction."""
+from protection.relays.underreach.fit import LOCAL_VOLTAGE, VOLTAGE
 
 
 def forwardness(inputs: Floats, filters: Filters) -> Floats:

@@ -5,18 +5,11 @@ from typing import NamedTuple
 
 from emt.arrays import Flags, Floats
 from emt.compiled import compiled
-from protection.relays.underreach.terms import (
-    BANK,
-    CHARGING,
-    CURRENT,
-    FURTHER,
-    INFEED,
-    LINE_DROP,
-    LOCAL_VOLTAGE,
-    SHIFT,
-    VOLTAGE,
-)
 
+# The places of the terms that are treated apart. Those before VOLTAGE are not fitted: they give
+# the line's own current and its change, and the sizes of errors.
+THROUGH, THROUGH_CHANGE, LINE_DROP, LOCAL_VOLTAGE = range(4)
+VOLTAGE, CURRENT, INFEED, SHIFT, FURTHER, BANK, CHARGING = range(4, 11)
 # Errors that grow with the measured voltage are the instrument's alone, and this much smaller.
 VOLTAGE_SHARE = 0.1
 # The bounds depend on the resistance, so the fit is repeated with the resistance that it found.

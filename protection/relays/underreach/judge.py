@@ -7,23 +7,26 @@ import numpy as np
 
 from emt.arrays import Floats
 from emt.compiled import compiled, inlined
-from protection.relays.underreach.direction import CLEAR
+from protection.relays.underreach.breakers import add_end_currents, has_opened
 from protection.relays.underreach.filters import Filters, apply
-from protection.relays.underreach.fit import Bounds, misfit
+from protection.relays.underreach.fit import CURRENT, INFEED, VOLTAGE, Bounds, misfit
 from protection.relays.underreach.selection import (
     CURRENT_ROWS,
     LOOPS_OF_TYPE,
     VOLTAGE_ROWS,
     select,
 )
-from protection.relays.underreach.terms import CURRENT, INFEED, VOLTAGE
 
 # Errors within their bounds leave a misfit of 1 at most. The zone's own misfit shows how far
 # this record strains them, so the misfit beyond must pass 1 by this many times as much.
 STRAIN = 3.0
-CONSISTENT, REFUTED = 1.5, 15.0
+CONSISTENT = 1.5
+# A misfit this large on the line, for this many steps, ends the test.
+REFUTED, REFUTED_STEPS = 15.0, 3
 # While a fault beyond fits better than this, the line is not searched.
 WORTH_A_SEARCH = 0.25
+CLEAR = 0.1
+"""The size of `forwardness` that gives a direction."""
 FINE_STEPS = 8
 """Into which the location's last search divides one step of the grid."""
 
@@ -35,6 +38,7 @@ class Rules(NamedTuple):
     zero_scales: Floats
     reach: float
     max_resistance: float
+    end_current_error: float
     stride: int
     """Samples from one step to the next."""
     hold: int
@@ -134,7 +138,7 @@ def judge(
     grams = np.zeros((places, len(VOLTAGE_ROWS), size, size))
     summed, type_grams = np.zeros(len(VOLTAGE_ROWS), np.int64), np.zeros((places, 6, 6))
     recent, evidence = np.zeros(rules.hold), 0.0
-    forward, refuted = False, 0
+    end_currents, forward, refuted = np.zeros((2, 3, 2)), False, 0
     fitted_kind, fitted_place, fitted_steps = -1, 0, 0
 
     for step, now in enumerate(moments):
@@ -145,6 +149,7 @@ def judge(
 
         apply(filters, inputs, now, history[step])
         _add_for_type(type_grams, history[step], bounds, values)
+        add_end_currents(end_currents, history[step])
         recent[step % rules.hold] = 0.0
         kind = select(type_grams, rules.zero_scales)
         if kind < 0 or not clear:
@@ -165,13 +170,14 @@ def judge(
             if cost < least:
                 least, near, location, resistance = cost, place, rules.locations[place] + shift, own
         refuted = refuted + 1 if least > REFUTED else 0
-        if refuted == rules.hold:
+        if refuted == REFUTED_STEPS:
             break
         if least > CONSISTENT:
             continue
         fitted_kind = kind if least < beyond else -1
         fitted_place, fitted_steps = near, step + 1
-        if location <= rules.reach and resistance <= rules.max_resistance:
+        in_zone = location <= rules.reach and resistance <= rules.max_resistance
+        if in_zone and not has_opened(end_currents, kind, step + 1, rules.end_current_error):
             recent[step % rules.hold] = beyond / (1 + STRAIN * least)
         evidence = max(evidence, recent.min())
         if evidence > 1:

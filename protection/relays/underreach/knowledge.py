@@ -54,12 +54,18 @@ class Knowledge:
         )
         self.base_ohm = abs(site.z1_ohm)
         self.line = self._line()
+        self.charging_pu = float(site.omega_rad_s * self.line.capacitance[0, 0])
         self.charging_error_pu = settings.line_error_pu if site.c1_f else GUESSED_CHARGING_ERROR_PU
         self.charging_shape_pu = CHARGING_SHAPE * self.charging_error_pu
         size_pu = settings.infeed_error_pu
         angle_rad = math.radians(settings.infeed_angle_deg)
         modelled = Doubt(size_pu, angle_rad, 0.6 * size_pu, 0.2 * size_pu, 0.6 * size_pu)
         self.doubt = modelled if self.networked else UNKNOWN_INFEED
+
+    @property
+    def end_current_error_pu(self) -> float:
+        """Of the current at the remote end. Line data leave a reactor's current unknown."""
+        return self.charging_pu * (2 * self.charging_error_pu if self.networked else 1.0)
 
     @property
     def max_resistance_pu(self) -> float:

@@ -12,15 +12,15 @@ from emt.errors import InputError
 from emt.network.equations import CLARKE
 from emt.userfiles import validate
 from protection.relays.protocol import Decision, Site
+from protection.relays.underreach.breakers import is_idle
 from protection.relays.underreach.direction import forwardness
 from protection.relays.underreach.filters import design
-from protection.relays.underreach.fit import Bounds
+from protection.relays.underreach.fit import CURRENT, VOLTAGE, Bounds
 from protection.relays.underreach.judge import Rules, judge
 from protection.relays.underreach.knowledge import Knowledge
 from protection.relays.underreach.selection import TYPES, pattern
 from protection.relays.underreach.settings import UnderreachSettings
 from protection.relays.underreach.start import find_start, increments
-from protection.relays.underreach.terms import CURRENT, VOLTAGE
 
 LOCATIONS = np.linspace(0, 1, 11)
 LEAST_SAMPLES_PER_CYCLE, MOST_SAMPLES_PER_CYCLE = 8, 512
@@ -30,6 +30,8 @@ SMOOTHING_TRAVELS = 1.5
 ANTI_ALIAS_SAMPLES = 2
 """For which the recorder's own filter still mixes in what came before the fault."""
 LOOK_BACK_CYCLES, WINDOW_CYCLES = 0.125, 0.75
+IDLE_HOLD_CYCLES = 0.25
+"""A pole that closes at the far end can pass for a fault, but not for this long."""
 MOST_TRAVEL_CYCLES = 0.25
 NOISE_DEVIATIONS = 3.0
 
@@ -80,9 +82,15 @@ class Underreach:
             zero_scales=(1.12 if known.networked else 1.4) ** np.arange(-2.0, 3.0),
             reach=chosen.reach_pu,
             max_resistance=known.max_resistance_pu,
+            end_current_error=known.end_current_error_pu,
             stride=stride,
             hold=1 + math.ceil(smoothing / 2 / stride),
         )
+        idle_hold = math.ceil(IDLE_HOLD_CYCLES * site.samples_per_cycle / stride)
+        # An idle line has no load whose interruption could pass for a fault.
+        idle_hold = max(idle_hold, self._rules.hold)
+        self._idle_rules = self._rules._replace(hold=idle_hold, end_current_error=0.0)
+        self._charging_pu = known.charging_pu
         self._scales = np.repeat([1, known.base_ohm], 3)[:, None] / site.base_voltage_v
         base_current = site.base_current_a * self._scales[-1, 0]
         self._least_noise = 2 * (chosen.noise_pu * np.array([1, base_current])) ** 2
@@ -127,7 +135,11 @@ class Underreach:
         variances = np.maximum(noise.reshape(2, 3).mean(axis=1), self._least_noise)
         first = self._look_back + self._settling
         ahead, noise = forwardness(inputs, self._filters), self._noise_gains @ variances
-        verdict = judge(inputs, ahead, first, noise, self._filters, self._rules)
+        # Half a cycle further back, because ringing on an open line can delay the start.
+        steady = signals[:, max(begin - round(1.5 * period), 0) :][:, : round(period)]
+        idle = is_idle(steady, self._charging_pu)
+        rules = self._idle_rules if idle else self._rules
+        verdict = judge(inputs, ahead, first, noise, self._filters, rules)
 
         # Of the two travelling waves, this is the one that comes from the disturbance.
         wave = inputs[2] - inputs[3] if verdict.forward else inputs[2] + inputs[3]

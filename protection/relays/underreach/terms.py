@@ -12,8 +12,6 @@ import numpy as np
 from emt.arrays import Complexes
 from protection.relays.underreach.knowledge import Knowledge
 
-# The places of the terms that the fit treats apart. The first two only give the size of errors.
-LINE_DROP, LOCAL_VOLTAGE, VOLTAGE, CURRENT, INFEED, SHIFT, FURTHER, BANK, CHARGING = range(9)
 FREE = 100.0
 
 
@@ -39,6 +37,7 @@ class Equation:
         self.correction, self.cvt_doubts = knowledge.voltage_correction(s)
 
     def terms(self, location: float) -> list[Term]:
+        """The first of them are in the order that `fit` names."""
         known, s, p = self.knowledge, self.s, self.p
         line, doubt, line_error = known.line, known.doubt, known.settings.line_error_pu
         a, b, c = line.piece(location, s)
@@ -60,6 +59,8 @@ class Equation:
             return Term(change=change, is_current=True, positive=positive, **bounds)
 
         terms = [
+            Term(total=current),
+            Term(change=current),
             Term(change=line.series(s) * local_current),
             Term(change=local_voltage),
             Term(total=voltage),
@@ -87,7 +88,7 @@ class Equation:
             steady, change = -p * local_current, (p + 1 / p) * local_current
             terms.append(Term(steady, change, fixed=bound, positive=True))
         if not known.networked:  # a shunt reactor inside the CT, at most as large as the charging
-            bound = float(known.site.omega_rad_s * line.capacitance[0, 0])
+            bound = known.charging_pu
             terms.append(Term(total=-location * local_voltage, fixed=bound, positive=True))
         return terms
 
