@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 from nets import add_line, assumed, driving_ohm, feeder, imported, sound
 
-from emt import Circuit, InputError, Topology, simulate, state_space
+from emt import Circuit, InputError, Places, Topology, simulate, state_space
 from emt.network.events import BusFault
 from emt.network.netlist import Netlist
 
