@@ -19,6 +19,8 @@ def install(*extras: str) -> None:
     """Install the checkout into .venv, unless that was done since setup.cfg last changed."""
     if sys.version_info < (3, 11):  # noqa: UP036  (this is the message for an older Python)
         sys.exit(f"error: Python 3.11 or later is needed, and this is {sys.version.split()[0]}.")
+    # Modules are byte-compiled as they are first imported, and each worker must find that done.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     settings = (ROOT / "setup.cfg").read_bytes() + f"{ROOT}{extras}".encode()
     stamp = FOLDER / f"installed-{hashlib.sha256(settings).hexdigest()[:16]}"
     if stamp.exists():
