@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from emt.errors import InputError
@@ -76,7 +77,9 @@ def replay_record(
         site = site_in_case(signals, case, terminal)
     built = [entrant.build(site) for entrant in entrants]
     rows = pd.DataFrame([ask(x, site, signals.voltage_v, signals.current_a) for x in built])
-    rows[["trip_s", "start_s"]] += signals.time_s[0]
+    elapsed_s = np.arange(len(signals.time_s)) / site.sample_rate_hz
+    rows["trip_s"] = np.interp(rows["trip_s"], elapsed_s, signals.known_s)
+    rows["start_s"] += signals.time_s[0]
     rows = rows.assign(record=0, terminal=site.terminal, relay=[x.name for x in entrants])
     rows = rows[[*FIRST_COLUMNS, *rows.columns.drop(FIRST_COLUMNS)]]
     if decisions:

@@ -17,7 +17,9 @@ LEAST_CYCLES = 2
 @dataclass(frozen=True, eq=False)
 class ThreePhase:
     time_s: Floats
-    """(samples,), evenly spaced, on the record's axis. No row rests on a later sample."""
+    """(samples,), evenly spaced, on the record's axis."""
+    known_s: Floats
+    """When the last sample that each row rests on was taken: time_s, or later if resampled."""
     voltage_v: Floats
     """(samples, 3), primary, in phase order a, b, c, as is current_a."""
     current_a: Floats
@@ -31,8 +33,6 @@ class ThreePhase:
     """Peak positive-sequence voltage before the disturbance, phase to ground."""
     disturbance_s: float | None
     """Roughly where the steady part ends. It is found with hindsight, so no relay may see it."""
-    delay_s: float
-    """How far resampling makes the signals lag time_s."""
     notes: tuple[str, ...]
     """The record's notes, and what was done to it here. Show them to the user."""
 
@@ -42,15 +42,16 @@ def prepare_stretch(record: Record, columns: list[int], rows: slice) -> ThreePha
     skews_s = np.array([channel.skew_s for channel in channels])
     if np.abs(skews_s).max() > 0.005:
         raise InputError(f"a skew of {np.abs(skews_s).max():.3g} s is too long to be true.")
-    time_s, signals, delay_s = resample(record.time_s[rows], raw, skews_s)
+    time_s, signals, known_s = resample(record.time_s[rows], raw, skews_s)
     rate_hz = float((len(time_s) - 1) / (time_s[-1] - time_s[0]))
     if abs(round(rate_hz) / rate_hz - 1) * len(time_s) < 0.01:  # only the times' rounding differs
         rate_hz = float(round(rate_hz))
     notes = []
-    if delay_s:
+    if not np.array_equal(known_s, time_s):
+        delay_s = np.max((known_s - time_s)[known_s > known_s[0]], initial=0)
         notes.append(
             f"Resampled to {rate_hz:.6g} Hz for skew or uneven time, "
-            f"which delays the signals by {delay_s * 1e3:.3g} ms."
+            f"which can delay a trip by up to {delay_s * 1e3:.3f} ms."
         )
     counts = np.array([min(np.diff(np.unique(x)), default=0) for x in raw.T])
     counts[np.all(raw[: len(raw) // 4] == raw[0], axis=0)] = 0  # a flat channel shows no counts
@@ -64,10 +65,11 @@ def prepare_stretch(record: Record, columns: list[int], rows: slice) -> ThreePha
         notes.append(
             f"The voltage starts at zero, so all before {time_s[start]:.6g} s is left out."
         )
-        time_s, signals = time_s[start:], signals[start:]
+        time_s, known_s, signals = time_s[start:], known_s[start:], signals[start:]
     steady, change = _steady_part(signals, rate_hz, nominal_hz, counts)
     return ThreePhase(
         time_s=time_s,
+        known_s=known_s,
         voltage_v=np.ascontiguousarray(signals[:, :3]),
         current_a=np.ascontiguousarray(signals[:, 3:]),
         voltage_channels=tuple(channel.name for channel in channels[:3]),
@@ -77,7 +79,6 @@ def prepare_stretch(record: Record, columns: list[int], rows: slice) -> ThreePha
         true_frequency_hz=steady.frequency_hz,
         base_voltage_v=steady.positive_v,
         disturbance_s=None if change is None else float(time_s[change]),
-        delay_s=delay_s,
         notes=tuple(notes),
     )
 

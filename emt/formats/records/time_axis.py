@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from emt.arrays import Flags, Floats
+from emt.arrays import Flags, Floats, Integers
 
 _STENCIL = 4
+_OPENING_S = 0.03
+_VARIABLE_STEP_HZ = 15_000
 
 
 def unrounded(time_s: Floats, resolution_s: float) -> Floats:
@@ -40,41 +42,54 @@ def _is_clocked(steps_s: Floats) -> bool:
     return bool(np.mean(np.abs(steps_s / _nearby(steps_s) - 1) < 0.05) >= 0.7)
 
 
-def resample(time_s: Floats, values: Floats, skews_s: Floats) -> tuple[Floats, Floats, float]:
-    """Bring all channels to the same, evenly spaced instants, without looking ahead.
+def resample(time_s: Floats, values: Floats, skews_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Bring all channels to the same, evenly spaced instants.
 
-    Returns the times, the values and a delay. Each row shows the signals as they were that delay
-    before its time, and rests on no sample that was taken after its time.
+    Returns the instants, the values, and when the last sample that each row rests on was taken.
     """
-    steps_s = np.diff(time_s)
-    step_s = float(steps_s.mean())
+    step_s = float(np.diff(time_s).mean())
     even_s = time_s[0] + step_s * np.arange(len(time_s))
-    if np.abs(time_s - even_s).max() <= 1e-3 * step_s:
-        if np.ptp(skews_s) == 0:
-            return even_s + skews_s[0], values, 0.0
-    elif _is_clocked(steps_s):
-        step_s = max(float(np.median(steps_s)), step_s / 20)
-    first_s, last_s = time_s[_STENCIL - 1] + skews_s.min(), time_s[-1] + skews_s.min()
-    instants_s = first_s + step_s * np.arange(int((last_s - first_s) / step_s + 1e-6) + 1)
-    instants_s = instants_s[instants_s > time_s[_STENCIL - 2] + skews_s.max() + 1e-6 * step_s]
-    resampled, delay_s = np.empty((len(instants_s), len(skews_s))), 0.0
+    if np.abs(time_s - even_s).max() > 1e-3 * step_s:
+        step_s = max(_step_to_keep(time_s), step_s / 20)
+    elif np.ptp(skews_s) == 0:
+        return even_s + skews_s[0], values, even_s + skews_s[0]
+    count, slack_s = int((time_s[-1] - time_s[0]) / step_s + 1e-6) + 1, 1e-6 * step_s
+    instants_s = time_s[0] + skews_s.min() + step_s * np.arange(count)
+    instants_s = instants_s[instants_s > time_s[0] + skews_s.max() - slack_s]
+    resampled, known_s = np.empty((len(instants_s), len(skews_s))), instants_s
     for k, skew_s in enumerate(skews_s):
         taken_s = time_s + skew_s
-        newest = np.searchsorted(taken_s, instants_s - 1e-6 * step_s).clip(max=len(time_s) - 1)
+        after = np.searchsorted(taken_s, instants_s - slack_s).clip(1, len(time_s) - 1)
+        newest = after.clip(min=_STENCIL - 1)
         stencil = newest[:, None] + np.arange(1 - _STENCIL, 1)
-        weights = _weights(taken_s[stencil] - instants_s[:, None])
+        weights = _weights(taken_s[stencil] - instants_s[:, None], after - stencil[:, 0])
         resampled[:, k] = np.sum(weights * values[stencil, k], axis=1)
-        delay_s = float(np.max(taken_s[newest] - instants_s, initial=delay_s))
-    return instants_s + delay_s, resampled, delay_s
+        known_s = np.maximum(known_s, taken_s[newest])
+    return instants_s, resampled, known_s
 
 
-def _weights(offsets_s: Floats) -> Floats:
-    """Cubic interpolation at offset 0, or linear where bunched samples would make a cubic swing."""
+def _step_to_keep(time_s: Floats) -> float:
+    """The opening step, unless a recorder later speeds up. A slow tail must not blur the fault."""
+    steps_s = np.diff(time_s)
+    opening_s = steps_s[: max(1, np.searchsorted(time_s, time_s[0] + _OPENING_S))]
+    if not _is_clocked(steps_s):
+        return min(float(opening_s.mean()), 1 / _VARIABLE_STEP_HZ)
+    first_s, nearby_s = float(np.median(opening_s)), _nearby(steps_s)
+    faster_s = nearby_s[nearby_s < 0.8 * first_s]
+    return float(np.median(faster_s)) if len(faster_s) else first_s
+
+
+def _weights(offsets_s: Floats, after: Integers) -> Floats:
+    """Cubic interpolation at offset 0, or linear where bunched samples would make a cubic swing.
+
+    In each row, offset 0 lies between column `after` and the one before it.
+    """
     weights = np.ones_like(offsets_s)
     for j, m in np.argwhere(~np.eye(_STENCIL, dtype=bool)):
         weights[:, j] *= offsets_s[:, m] / (offsets_s[:, m] - offsets_s[:, j])
-    bunched = ~(np.abs(weights).sum(axis=1) < 10)
-    before_s, after_s = offsets_s[bunched, -2:].T
+    rows = np.flatnonzero(~(np.abs(weights).sum(axis=1) < 10))
+    before_s, after_s = offsets_s[rows, after[rows] - 1], offsets_s[rows, after[rows]]
     share = after_s / (after_s - before_s)
-    weights[bunched] = np.column_stack([0 * share, 0 * share, share, 1 - share])
+    weights[rows] = 0
+    weights[rows, after[rows] - 1], weights[rows, after[rows]] = share, 1 - share
     return weights

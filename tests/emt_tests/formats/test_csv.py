@@ -89,7 +89,7 @@ def test_time_with_few_digits_is_even_again(tmp_path, digits):
     time_s = np.arange(2000) / 15360
     record = read(tmp_path, table(NAMES, time_s=time_s, cell=f"{{:.{digits}f}}".format))
     assert_allclose(record.time_s, time_s, atol=10.0**-digits / 100)
-    assert three_phase(record).delay_s == 0
+    assert not any("Resampled" in note for note in three_phase(record).notes)
 
 
 def test_one_lost_row_is_not_taken_for_rounding(tmp_path):

@@ -71,7 +71,8 @@ def test_a_relay_decides_the_same_on_an_export(dataset, tmp_path, file_format):
     relay, trips = Incremental(Site.at(dataset.circuit, "2-3", dataset.sample_rate_hz)), set()
     for _, path, signals in exported(dataset, tmp_path):
         read = emt.three_phase(emt.read_record(path))
-        assert (read.sample_rate_hz, read.frequency_hz, read.delay_s) == (3840, 60, 0)
+        assert (read.sample_rate_hz, read.frequency_hz) == (3840, 60)
+        assert np.array_equal(read.known_s, read.time_s)
         direct = relay.decide(*np.hsplit(signals.astype(float), 2))
         replayed = relay.decide(read.voltage_v, read.current_a)
         assert (replayed.trip_sample, replayed.fault_type) == (

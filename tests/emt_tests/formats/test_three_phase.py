@@ -91,8 +91,8 @@ def test_skew_is_taken_out(tmp_path):
     signals = three_phase(
         read_record(save(tmp_path, config(analogs, 0, rates=("1", "4000,800")), dat))
     )
-    assert signals.delay_s == pytest.approx(200e-6)
-    expected = waves(signals.time_s - signals.delay_s, fault_s=np.inf)
+    assert_allclose((signals.known_s - signals.time_s)[2:], 200e-6)
+    expected = waves(signals.time_s, fault_s=np.inf)
     assert_allclose(signals.voltage_v, expected[:, :3], atol=0.3)
     assert_allclose(signals.current_a, expected[:, 3:], atol=6e-4)
 
@@ -108,8 +108,9 @@ UNEVEN = {
 def test_uneven_time_is_resampled(kind):
     signals = prepare(UNEVEN[kind], waves(UNEVEN[kind], fault_s=np.inf))
     assert_allclose(np.diff(signals.time_s), 1 / signals.sample_rate_hz)
-    assert signals.delay_s <= np.diff(UNEVEN[kind]).max()
-    expected = waves(signals.time_s - signals.delay_s, fault_s=np.inf)
+    lag_s = (signals.known_s - signals.time_s)[signals.time_s >= UNEVEN[kind][2]]
+    assert lag_s.max() <= 1.001 * np.diff(UNEVEN[kind]).max()
+    expected = waves(signals.time_s, fault_s=np.inf)
     # The bounds of cubic interpolation at 1 ms, and of linear at 0.4 ms.
     assert_allclose(signals.voltage_v, expected[:, :3], atol=200 if "step" in kind else 41)
 
@@ -118,11 +119,16 @@ def test_uneven_time_is_resampled(kind):
 def test_resampling_never_looks_ahead(kind):
     taken_s, skews_s = UNEVEN[kind], np.linspace(-1e-4, 2e-4, 6)
     values = waves(taken_s)
-    time_s, plain, _ = resample(taken_s, values, skews_s)
-    for row in range(0, len(time_s), 23):
-        later = taken_s[:, None] + skews_s > time_s[row] + 1e-12
+    _, plain, known_s = resample(taken_s, values, skews_s)
+    for row in range(0, len(known_s), 23):
+        later = taken_s[:, None] + skews_s > known_s[row] + 1e-12
         _, changed, _ = resample(taken_s, np.where(later, 1e9, values), skews_s)
         assert_array_equal(changed[: row + 1], plain[: row + 1])
+
+
+def test_a_recorder_s_fast_part_keeps_its_rate_between_slow_ones():
+    time_s = np.cumsum([1 / 1000] * 60 + [1 / 4000] * 300 + [1 / 1000] * 900)
+    assert prepare(time_s).sample_rate_hz == 4000
 
 
 @pytest.mark.parametrize("fault_s", [0, 0.005, 0.015, 0.025, 0.035])

@@ -43,6 +43,18 @@ def test_line_data_finds_the_start_the_direction_and_the_phase(command, data, re
     assert imread("p.png").std() > 0.01
 
 
+def test_a_slow_tail_after_the_trips_changes_no_decision(record, tmp_path):
+    header, *rows = record.read_text().splitlines()
+    tail = np.loadtxt(rows[-256::16] * 120, delimiter=",")  # the last cycle, for two more seconds
+    tail[:, 0] = float(rows[-1].split(",")[0]) + np.arange(1, len(tail) + 1) / 960
+    longer = tmp_path / "longer.csv"
+    np.savetxt(longer, tail, delimiter=",", header="\n".join([header, *rows]), comments="")
+    line = {"z1_ohm": 8.56 + 36.1j, "z0_ohm": 25.7 + 108j}
+    plain, tailed = (protection.replay_record(x, **line).decisions for x in (record, longer))
+    assert plain.tripped.all()
+    pd.testing.assert_frame_equal(tailed, plain, rtol=1e-6)
+
+
 def test_line_data_reaches_the_site_in_si_units(record, example):
     line = {"z1_ohm": 3 + 40j, "z0_ohm": "9+j120", "c1_uf": 0.9, "c0_uf": 0.6}
     site = protection.replay_record(record, None, example, **line, nominal_kv=135, base_mva=50).site
