@@ -1,7 +1,7 @@
 """One unbroken stretch of a record, as six evenly sampled signals that start in steady state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,8 +29,9 @@ class ThreePhase:
     frequency_hz: float
     """Nominal."""
     true_frequency_hz: float
+    """Over the steady part, which is found with hindsight, so no relay may see it."""
     base_voltage_v: float
-    """Peak positive-sequence voltage before the disturbance, phase to ground."""
+    """Peak positive-sequence voltage in the first two cycles, phase to ground."""
     disturbance_s: float | None
     """Roughly where the steady part ends. It is found with hindsight, so no relay may see it."""
     notes: tuple[str, ...]
@@ -129,4 +130,5 @@ def _steady_part(
             "there is no pre-fault data, or a wrong channel: the voltages start unbalanced, with "
             f"{steady.negative_v / steady.positive_v:.0%} negative sequence."
         )
-    return steady, change
+    # Relays are set by the voltage, so it must not depend on where the steady part ends.
+    return replace(steady, positive_v=opening.positive_v), change

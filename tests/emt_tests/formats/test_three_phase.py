@@ -77,6 +77,14 @@ def test_frequency_and_voltage_from_three_dirty_cycles(rate_hz, nominal_hz, true
     assert_array_equal(signals.voltage_v, values[:, :3])
 
 
+def test_the_base_voltage_does_not_depend_on_what_follows_a_weak_fault():
+    values = waves(TIME_S, fault_s=np.inf)
+    values[240:] *= np.repeat([0.97, 1.5], 3)
+    alone = prepare(values=values.copy())
+    values[600:, 3:] *= 100
+    assert prepare(values=values).base_voltage_v == alone.base_voltage_v
+
+
 def test_a_wrongly_stated_frequency_gives_way_to_the_waveform():
     assert prepare(frequency_hz=60.0).frequency_hz == 50
 
