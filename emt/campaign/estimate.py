@@ -14,7 +14,7 @@ from emt.campaign.resume import find_checkpoint
 from emt.campaign.workers import one_blas_thread
 from emt.errors import InputError
 from emt.formats.dataset_writer import dataset_bytes
-from emt.formats.output import PARTIAL, beside, check_output, nearest_folder
+from emt.formats.output import PARTIAL, beside, check_dataset_output, nearest_folder
 from emt.formats.packing import Packer
 
 MOST_RECORDS, MOST_RECORD_BYTES = 10_000_000, 128_000_000
@@ -56,7 +56,7 @@ def estimate_sweep(
     size_bytes, resumed, refusal = dataset_bytes(packer, sample.compressed_share), 0, ""
     try:
         if output is not None:
-            check_output(path, force)
+            check_dataset_output(path, force)
             checkpoint = find_checkpoint(path, packer, force)
             resumed = checkpoint.note["records"] if checkpoint else 0
         _check_room(path, plan.records, size_bytes)

@@ -12,7 +12,7 @@ from emt.campaign.workers import run_tasks
 from emt.errors import InputError, SimulationError
 from emt.formats.dataset import Dataset, open_dataset
 from emt.formats.dataset_writer import write_dataset
-from emt.formats.output import check_output
+from emt.formats.output import check_dataset_output
 from emt.network.cases import load_case
 from emt.network.circuit import Circuit
 from emt.userfiles import validate
@@ -71,7 +71,7 @@ def simulate(
         campaign = validate(Campaign, table, name)
     except InputError as error:
         raise _in_options(str(error).removeprefix(f"{name}, "), name, options) from None
-    check_output(Path(output), force)
+    check_dataset_output(Path(output), force)
     circuit = case if isinstance(case, Circuit) else load_case(case)
     try:
         plan = make_plan(campaign, circuit)

@@ -14,7 +14,7 @@ from emt.campaign.plan import Plan, plan_campaign
 from emt.campaign.resume import Unfinished
 from emt.campaign.workers import run_tasks, worker_count
 from emt.errors import InputError, SimulationError
-from emt.formats.output import check_output, sole_writer
+from emt.formats.output import check_dataset_output, check_output, sole_writer
 from emt.formats.packing import Packer
 
 Progress = Callable[[int, int], None]
@@ -50,9 +50,9 @@ def sweep(
     plan = campaign if isinstance(campaign, Plan) else plan_campaign(campaign)
     packer = Packer(plan.header, compress)
     check_limits(packer, campaign)
-    check_output(path, force)
     if not isinstance(campaign, Plan) and path.resolve() == Path(campaign).resolve():
         raise InputError(f"{path}: is the campaign file itself. Choose another output.")
+    check_dataset_output(path, force)
     check_disk(path, plan, packer)
     with sole_writer(path), Interrupts() as interrupts:
         check_output(path, force)  # the lock's last holder may have just finished

@@ -12,6 +12,10 @@ PARTIAL, CHECKPOINT, LOCK = ".partial", ".checkpoint", ".lock"
 
 PARTIAL_NOTICE = b"An unfinished dataset. Run the command that began it again, to finish it.\n"
 
+_OTHER_KINDS = (
+    ".toml", ".json", ".m", ".mat", ".cfg", ".cff", ".dat", ".csv", ".png", ".svg", ".pdf",
+)  # fmt: skip
+
 
 def beside(path: Path, ending: str) -> Path:
     return path.with_name(path.name + ending)
@@ -28,6 +32,13 @@ def check_output(path: Path, force: bool) -> None:
     nearest = nearest_folder(path)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{path}: cannot be written: {nearest} is not a writable folder.")
+
+
+def check_dataset_output(path: Path, force: bool) -> None:
+    """Not even --force puts a dataset over a case, a record or its own plot."""
+    if path.suffix.lower() in _OTHER_KINDS:
+        raise InputError(f"{path}: a dataset is HDF5, so end its name in .h5, not {path.suffix}.")
+    check_output(path, force)
 
 
 def nearest_folder(path: Path) -> Path:

@@ -126,6 +126,17 @@ def test_simulate_names_the_bad_option(tmp_path, option, value, words):
     assert not list(tmp_path.iterdir())
 
 
+def test_not_even_force_puts_a_dataset_over_a_net(tmp_path):
+    net = tmp_path / "net.json"
+    net.write_bytes(RING.read_bytes())
+    fault = {"line": "1-2", "fault_type": "ag", "location": 0.5, "resistance_ohm": 1}
+    with pytest.raises(emt.InputError, match=r"net\.json: .*\.h5"):
+        emt.simulate(net, net, **fault, force=True)
+    with pytest.raises(emt.InputError, match=r"net\.json: .*\.h5"):
+        emt.sweep(write(tmp_path), net, workers=1, force=True)
+    assert net.read_bytes() == RING.read_bytes()
+
+
 def test_simulate_draws_a_plot_and_keeps_an_earlier_output(tmp_path):
     fault = "--line", "1-2", "--type", "cg", "--location", 1, "--resistance", 1000
     command = (
