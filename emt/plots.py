@@ -1,5 +1,6 @@
 """Pictures of records."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ def check_picture(path: Path, force: bool) -> None:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with whole_file(path) as unfinished:
+    with whole_file(path) as unfinished, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # names may be in any script
         figure.savefig(unfinished, format=path.suffix.lower()[1:], dpi=120)
 
 

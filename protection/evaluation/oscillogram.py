@@ -1,7 +1,6 @@
 """One terminal's voltages and currents, with the moments that matter marked."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,9 +87,7 @@ def plot_replay(path: Path, title: str, signals: ThreePhase, decisions: pd.DataF
         alignment="left",
     )
     figure.suptitle(title)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # channel names in any script
-        save_figure(figure, path)
+    save_figure(figure, path)
 
 
 def _verdict(row: Any) -> str:
