@@ -6,7 +6,7 @@ from protection.cli.study import study
 
 app = new_app("Replay fault records through line relays, and compare the relays.")
 for command in study, replay:
-    app.command()(command)
+    app.command(context_settings={"allow_extra_args": True})(command)
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ RelayNames = Annotated[
     list[str] | None,
     Option(
         "--relay",
-        metavar="NAME",
+        metavar="NAME...",
         help="underreach, incremental, mho, quad, instantaneous, reach, estimator, or your own as "
         "file.py:Class or module:Class. Repeatable. OTHER=NAME runs it under another name.",
     ),
@@ -38,9 +38,12 @@ Zone = Annotated[
 ]
 
 
-def relay_choices(typed: list[str] | None) -> "list[RelayChoice]":
+def relay_choices(typed: list[str] | None, spare: list[str]) -> "list[RelayChoice]":
+    """In `--relay mho quad`, the parser leaves all names but the first as spare arguments."""
+    if spare and not typed:
+        raise InputError(f'"{spare[0]}" is one argument too many. Quote a name that has spaces.')
     choices = []
-    for text in typed or ():
+    for text in [*(typed or ()), *spare]:
         name, equals, relay = (part.strip() for part in text.partition("="))
         # An equals sign may also be part of a path.
         renamed = equals and not Path(text.rpartition(":")[0]).is_file()

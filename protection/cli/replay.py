@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import emt
 import protection
@@ -12,6 +12,7 @@ from protection.cli.summary import print_record_replay, print_summary
 
 
 def replay(
+    context: Context,
     data: Annotated[
         Path, Argument(help="A dataset (.h5), or a record: COMTRADE (.cfg, .cff) or CSV.")
     ],
@@ -51,7 +52,8 @@ def replay(
     force: Force = False,
 ) -> None:
     """Replay a dataset or a field record through relays."""
-    relays, values = options.relay_choices(relay), options.parse_assignments(assignments)
+    relays = options.relay_choices(relay, context.args)
+    values = options.parse_assignments(assignments)
     if emt.is_record(data):
         _refuse(data, "a dataset", zone=zone, report=report, scheduler=scheduler)
         if terminal and len(terminal) > 1:

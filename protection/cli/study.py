@@ -3,7 +3,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import protection
 from emt.cli.console import Force, Scheduler, Workers, progress_bar
@@ -12,6 +12,7 @@ from protection.cli.summary import print_summary
 
 
 def study(
+    context: Context,
     campaign: Annotated[str, Argument(help="A campaign TOML, or a built-in name: quickstart.")],
     output: Annotated[
         Path, Option("--output", "-o", help="The folder for data.h5, decisions.csv, report.html.")
@@ -44,7 +45,7 @@ def study(
         summary = protection.study(
             campaign,
             output,
-            options.relay_choices(relay),
+            options.relay_choices(relay, context.args),
             terminals=terminal or (),
             settings_file=settings,
             settings=options.parse_assignments(assignments),

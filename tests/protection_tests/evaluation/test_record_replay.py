@@ -55,6 +55,14 @@ def test_a_slow_tail_after_the_trips_changes_no_decision(record, tmp_path):
     pd.testing.assert_frame_equal(tailed, plain, rtol=1e-6)
 
 
+def test_several_relays_may_follow_one_option(command, record):
+    result = command(
+        "replay", record, "--relay", "mho", "quad", "--z1", "1+9j", "--z0", "3+27j", "-o", "d.csv"
+    )
+    assert result.returncode == 0, result.stderr
+    assert list(pd.read_csv("d.csv").relay) == ["mho", "quad"]
+
+
 def test_line_data_reaches_the_site_in_si_units(record, example):
     line = {"z1_ohm": 3 + 40j, "z0_ohm": "9+j120", "c1_uf": 0.9, "c0_uf": 0.6}
     site = protection.replay_record(record, None, example, **line, nominal_kv=135, base_mva=50).site
@@ -74,6 +82,8 @@ def test_an_impedance_may_be_typed_in_several_ways(typed):
     ("options", "words"),
     [
         ("", ["--z1", "--case"]),
+        ("--z1 1+9j --z0 3 +27j", ["+27j", "too many"]),
+        ("--z1 1+9j --z0 3+27j --relay mho qaud", ["qaud", "quad"]),
         ("--z1 3,6+52,4j --z0 9+99j", ["--z1", "3,6+52,4j"]),
         ("--z1 1+9j --z0 52.4", ["--z0", "reactance"]),
         ("--z1 1+9j --z0 3+27j --c1-uf 1", ["--c0-uf"]),
