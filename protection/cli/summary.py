@@ -18,6 +18,8 @@ def print_summary(summary: "ReplaySummary") -> None:
     """The table, the files, and then whatever went wrong, with exit status 1."""
     from protection.evaluation.wording import bound, counted, number, percent
 
+    for note in summary.notes:
+        echo(f"note: {note}", err=True)
     in_zone = next(iter(summary.scores.values())).in_zone
     echo(
         f"{counted(summary.records, 'record')}; {counted(in_zone, 'fault')} in the zone, "

@@ -27,6 +27,7 @@ from protection.evaluation.scoring import Score, check_zone, relays_and_zone, sc
 from protection.relays.protocol import Site
 
 BATCH_RECORDS, BATCH_BYTES = 128, 8 * 2**20
+_FAIR_CYCLES = {"cycles_before": 2.5, "cycles_after": 2}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class ReplaySummary:
     """How many records the simulator could not make, by reason."""
     relay_errors: dict[str, str]
     """For each relay that raised, the first record and the message."""
+    notes: tuple[str, ...] = ()
+    """What makes the scores mislead. Show them to the user."""
 
 
 def replay(
@@ -142,10 +145,13 @@ def run_bench(
     with closing(run_tasks(bench.answers, batches(), workers, scheduler)) as results:
         write_decisions(decisions, parts(results))
     _, zone_pu = relays_and_zone(decisions, zone_pu)
+    notes = _short_record_notes(dataset)
     if page:
         from protection.evaluation.report import write_report  # matplotlib is slow to import
 
-        scores = write_report(page, decisions, dataset, bench, zone_pu, failures, relay_errors)
+        scores = write_report(
+            page, decisions, dataset, bench, zone_pu, failures, relay_errors, notes
+        )
     else:
         scores = score(decisions, zone_pu=zone_pu)
     return ReplaySummary(
@@ -157,6 +163,17 @@ def run_bench(
         scores=scores,
         failures=dict(failures),
         relay_errors=relay_errors,
+        notes=notes,
+    )
+
+
+def _short_record_notes(dataset: Dataset) -> tuple[str, ...]:
+    record = dataset.campaign.get("record", {})
+    return tuple(
+        f"The campaign's {key} is {record[key]:g}. Under {least:g}, a relay may be slow or miss "
+        "a fault only because the record is short."
+        for key, least in _FAIR_CYCLES.items()
+        if record.get(key, least) < least
     )
 
 

@@ -1,7 +1,7 @@
 """The HTML report: one file that needs no network and runs no script."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,7 @@ def write_report(
     zone_pu: float,
     failures: Mapping[str, int],
     relay_errors: Mapping[str, str],
+    notes: Sequence[str],
 ) -> dict[str, Score]:
     """Write the report, and return the scores that it leads with."""
     comparison = Comparison(decisions, zone_pu)
@@ -73,6 +74,7 @@ def write_report(
         c=comparison,
         failures=failures,
         relay_errors=relay_errors,
+        notes=notes,
         families=FAMILIES,
         fault_types=FAULT_TYPES,
         places={x: _place_name(x) for x in [*_PLACES, *met] if x in met},

@@ -46,6 +46,15 @@ def test_study_writes_three_files_and_ends_with_the_reports_path(campaign, examp
     assert bolted.detection_cycles.between(0, 0.5).all()
 
 
+def test_records_too_short_to_be_fair_are_named(command, example, no_pictures):
+    fault = {"line": "2-3", "fault_type": "ag", "location": 0.5, "resistance_ohm": 1}
+    emt.simulate("ieee14-gfm", "short.h5", **fault, cycles_before=1)
+    result = command("replay", "short.h5", "--relay", example, "-o", "d.csv")
+    assert result.returncode == 0
+    for text in result.stderr, Path("d.html").read_text(encoding="utf-8"):
+        assert "cycles_before is 1." in text and "cycles_after is" not in text
+
+
 @pytest.fixture(params=["processes", "cluster"])
 def runner(request, tmp_path):
     if request.param == "processes":
