@@ -40,10 +40,12 @@ class Doubt:
     """Of loads, limiters and other lines' surge impedance, in 1 / |Z1|."""
     capacitance_pu: float
     """In the line's own charging."""
+    zero_mode_step: float
+    """Phase selection tries the zero mode's current up to two such factors larger and smaller."""
 
 
 # The model is then a source one line length behind the remote bus.
-UNKNOWN_INFEED = Doubt(math.inf, 0.3, 1.0, 0.5, 2.0)
+UNKNOWN_INFEED = Doubt(math.inf, 0.3, 1.0, 0.5, 2.0, 1.4)
 
 
 class Knowledge:
@@ -59,7 +61,7 @@ class Knowledge:
         self.charging_shape_pu = CHARGING_SHAPE * self.charging_error_pu
         size_pu = settings.infeed_error_pu
         angle_rad = math.radians(settings.infeed_angle_deg)
-        modelled = Doubt(size_pu, angle_rad, 0.6 * size_pu, 0.2 * size_pu, 0.6 * size_pu)
+        modelled = Doubt(size_pu, angle_rad, 0.6 * size_pu, 0.2 * size_pu, 0.6 * size_pu, 1.12)
         self.doubt = modelled if self.networked else UNKNOWN_INFEED
 
     @property
