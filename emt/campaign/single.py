@@ -61,7 +61,7 @@ def simulate(
     }
     table = {
         "case": name,
-        "terminals": list(terminals) or [line],
+        "terminals": [terminals] if isinstance(terminals, str) else list(terminals) or [line],
         "seed": seed,
         "record": {"source_currents": True} | {k: v for k, v in record.items() if v is not None},
         "faults": [fault],

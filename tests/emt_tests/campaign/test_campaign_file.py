@@ -126,6 +126,13 @@ def test_simulate_names_the_bad_option(tmp_path, option, value, words):
     assert not list(tmp_path.iterdir())
 
 
+def test_simulate_takes_one_terminal_as_text(tmp_path):
+    fault = {"line": "1-2", "fault_type": "ag", "location": 0.5, "resistance_ohm": 1}
+    assert list(emt.simulate(RING, tmp_path / "a.h5", **fault, terminals="2-1").terminals) == [
+        "2-1"
+    ]
+
+
 def test_not_even_force_puts_a_dataset_over_a_net(tmp_path):
     net = tmp_path / "net.json"
     net.write_bytes(RING.read_bytes())
