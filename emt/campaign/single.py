@@ -1,9 +1,10 @@
 """One fault, as a campaign of one record."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from emt.campaign.plan import make_plan
 from emt.campaign.records import make_records
@@ -33,7 +34,7 @@ _OPTIONS = {
 
 
 def simulate(
-    case: str | Path | Circuit,
+    case: str | Path | Circuit | Mapping[str, Any],
     output: str | Path,
     *,
     line: str,
@@ -51,6 +52,8 @@ def simulate(
     `location` is measured from the line's first-named bus, which is also the default terminal.
     Other keywords are the keys of a campaign's [record] table, such as `rate_hz` or `raw`.
     """
+    if isinstance(case, Mapping):  # a pandapower net
+        case = load_case(case)
     name = case.name if isinstance(case, Circuit) else str(case)
     fault = {
         "lines": [line],

@@ -1,9 +1,11 @@
 """Loading a case as a circuit, through a cache that spares the import of pandapower."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,27 +14,35 @@ from emt.network.case_file import PANDAPOWER_PREFIX, CaseFile, read_case
 from emt.network.circuit import Circuit
 from emt.userfiles import read_bytes
 
+NET_IN_MEMORY = "pandapower net"
 
-def load_case(case: str | Path, folder: Path = Path()) -> Circuit:
+
+def load_case(case: str | Path | Mapping[str, Any], folder: Path = Path()) -> Circuit:
     """The circuit of a built-in name, a case TOML, a pandapower JSON file or `pandapower:NAME`.
 
-    A relative path starts from `folder`.
+    A relative path starts from `folder`. A pandapower net in memory works too, and is not changed.
     """
+    if not isinstance(case, str | os.PathLike):
+        return _build(CaseFile(network=NET_IN_MEMORY), NET_IN_MEMORY, case)
     case_file = read_case(case, folder)
     name = str(case) if str(case).startswith(PANDAPOWER_PREFIX) else Path(case).name
     cached = cache_folder() / "circuits" / f"{_cache_key(case_file, name)}.json"
     with suppress(OSError, ValidationError):
         return Circuit.model_validate_json(cached.read_bytes())
 
-    from emt.network.importer.build import build_circuit
-
-    circuit = build_circuit(case_file, name)
+    circuit = _build(case_file, name)
     with suppress(OSError):
         cached.parent.mkdir(parents=True, exist_ok=True)
         unfinished = cached.with_suffix(f".{os.getpid()}")
         unfinished.write_text(circuit.model_dump_json(), encoding="utf-8")
         unfinished.replace(cached)
     return circuit
+
+
+def _build(case_file: CaseFile, name: str, net: object = None) -> Circuit:
+    from emt.network.importer.build import build_circuit  # slow to import
+
+    return build_circuit(case_file, name, net)
 
 
 def _cache_key(case_file: CaseFile, name: str) -> str:

@@ -1,5 +1,7 @@
 """From a case file to a circuit that is checked against pandapower's power flow."""
 
+from typing import Any
+
 import numpy as np
 
 from emt.errors import InputError, blame
@@ -10,7 +12,7 @@ from emt.network.equipment_settings import Lines
 from emt.network.importer.checks import check_net
 from emt.network.importer.impedances import read_impedances, read_switches
 from emt.network.importer.lines import read_lines
-from emt.network.importer.nets import open_net, solve_power_flow
+from emt.network.importer.nets import copy_of_net, open_net, solve_power_flow
 from emt.network.importer.shunts import read_shunts
 from emt.network.importer.sources import read_sources
 from emt.network.importer.strays import add_strays
@@ -32,9 +34,10 @@ _READERS = (
 )
 
 
-def build_circuit(case: CaseFile, name: str) -> Circuit:
+def build_circuit(case: CaseFile, name: str, net: Any = None) -> Circuit:
+    """A `net` in memory stands in for the one that the case names."""
     ledger = Ledger(case.assumptions)
-    net = open_net(case.network, ledger)
+    net = open_net(case.network, ledger) if net is None else copy_of_net(net)
     with blame(name):
         check_net(net)
         solve_power_flow(net, case.assumptions.switch_r_per_x)

@@ -1,5 +1,6 @@
 """Opening a pandapower net and solving its power flow."""
 
+import copy
 import inspect
 import json
 import logging
@@ -42,6 +43,15 @@ def open_net(network: str, ledger: Ledger) -> Any:
     pickled = suffix in (".p", ".pkl", ".pickle")
     cause = "a pickle can run code, so it is never loaded" if pickled else "not a case"
     raise InputError(f"{path}: {cause}. Save the net with pandapower.to_json, as .json.")
+
+
+def copy_of_net(net: object) -> Any:
+    """The import solves a power flow, which must not show in the caller's net."""
+    import pandapower
+
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise InputError(f"a case is a name, a path or a pandapower net, not {type(net).__name__}.")
+    return copy.deepcopy(net)
 
 
 def solve_power_flow(net: Any, switch_r_per_x: float) -> None:

@@ -17,8 +17,9 @@ from nets import (
 )
 from pandapower.control import Characteristic
 from scipy.io import savemat
+from support import RING
 
-from emt import InputError, load_case
+from emt import InputError, load_case, simulate
 from emt.network.dispatch import source_powers_mw
 
 BUS = [
@@ -187,3 +188,14 @@ def test_a_circuit_that_misses_the_power_flow_is_refused():
     add_transformer(net)
     with pytest.raises(InputError, match=r"bus C: .* off the power flow"):
         imported(net, "assumptions.stray_mvar = 2")
+
+
+def test_a_net_in_memory_is_the_same_case_as_its_file_and_stays_unchanged(tmp_path):
+    net = pp.from_json(str(RING))
+    before = pp.to_json(net)
+    fault = {"line": "1-2", "fault_type": "ag", "location": 0.5, "resistance_ohm": 1}
+    circuit = simulate(net, tmp_path / "a.h5", **fault).circuit
+    assert circuit.model_dump(exclude={"name"}) == load_case(RING).model_dump(exclude={"name"})
+    assert pp.to_json(net) == before
+    with pytest.raises(InputError, match="not dict"):
+        load_case({"bus": []})
