@@ -42,7 +42,8 @@ def plot_record(dataset: Dataset, record: int, path: Path) -> None:
         for panel, wave, unit in zip(axes[2 * k :], waves, ("kV", "kA"), strict=False):
             panel.set_prop_cycle(color=PHASE_COLOURS)
             panel.plot(time_ms, wave / 1e3, linewidth=0.9, label=list("abc"))
-            panel.set_ylabel(f"terminal {terminal}, {unit}")
+            panel.set_ylabel(unit)
+        axes[2 * k].set_title(f"terminal {terminal}", loc="left", fontsize="medium")
     axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for bus in dataset.source_buses:
         largest_pu = abs(dataset.source_current_pu(bus, record)).max(axis=1)
