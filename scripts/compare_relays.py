@@ -9,8 +9,6 @@ import os
 import tempfile
 from pathlib import Path
 
-from environment import ROOT
-
 PARTS = "ieee14", "harder-plant", "field"
 
 
@@ -23,17 +21,16 @@ def main() -> None:
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}. Parts: {', '.join(PARTS)}.")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow such small matrices
-    from comparison.workbench import Workbench
+    from comparison.workbench import RESULTS, Workbench
 
-    results = ROOT / "results" / "comparison"
-    results.mkdir(parents=True, exist_ok=True)
+    RESULTS.mkdir(parents=True, exist_ok=True)
     for part in options.parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
             bench = Workbench(options.keep or Path(scratch), options.workers)
             page = importlib.import_module(f"comparison.{part.replace('-', '_')}").run(bench)
         credit = f"Written by `python scripts/compare_relays.py {part}`."
-        (results / f"{part}.md").write_text(f"{page.strip()}\n\n{credit}\n", "utf-8")
-        print(results / f"{part}.md", flush=True)
+        (RESULTS / f"{part}.md").write_text(f"{page.strip()}\n\n{credit}\n", "utf-8")
+        print(RESULTS / f"{part}.md", flush=True)
 
 
 if __name__ == "__main__":

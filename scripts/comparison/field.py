@@ -6,6 +6,9 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
+
+import emt
+import protection
 from comparison.field_records import (
     NO_FAULT_OHM,
     STATIONS,
@@ -16,9 +19,6 @@ from comparison.field_records import (
 )
 from comparison.tables import number, table
 from comparison.workbench import BASELINES, Workbench
-
-import emt
-import protection
 
 SEED = 2100
 RELAYS = "underreach", *BASELINES

@@ -12,8 +12,8 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from comparison.corridor import Corridor, campaign_blocks
 
+from comparison.corridor import Corridor, campaign_blocks
 from emt.arrays import Floats
 from emt.campaign.plan import Plan, make_plan
 from emt.campaign.schema import Campaign

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
+import emt
 from comparison.corridor import Corridor, SourceKind, campaign_blocks
 from comparison.tables import detected, false_trips, number, percent, table
 from comparison.workbench import BASELINES, UNDERREACH_LINE, Workbench, scores, thinned
-
-import emt
 from emt.campaign.plan import Plan, make_plan, plan_campaign
 from emt.campaign.schema import Campaign
 from emt.instruments.settings import CapacitiveVoltageTransformer, Instruments

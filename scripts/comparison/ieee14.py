@@ -4,13 +4,15 @@ from itertools import pairwise
 from pathlib import Path
 
 from comparison.tables import detected, false_trips, number, percent, table
-from comparison.workbench import UNDERREACH_LINE, Workbench, scores
-
+from comparison.workbench import RESULTS, UNDERREACH_LINE, ZONE_PU, Workbench, scores
 from emt.campaign.plan import plan_campaign
+from protection import plot_detection_times
 
 CAMPAIGNS = {"comparison-exact": "Exact model", "comparison-mismatch": "Mismatched model"}
 EVERYWHERE = "underreach", UNDERREACH_LINE, "incremental"
 AT_FIRST_TERMINAL = "mho", "quad", "instantaneous", "reach"
+PLOTTED = "underreach", "instantaneous", "incremental", "mho", "quad"
+PICTURE = "detection-times.png"
 DECADES_OHM = 0.01, 0.1, 1, 10, 100
 
 
@@ -32,6 +34,11 @@ def run(bench: Workbench) -> str:
         parts += [f"## {title}", f"`{name}`: {plan.records:,} records, seed {plan.campaign.seed}."]
         for terminal, decisions in zip(plan.campaign.terminals, files, strict=True):
             parts += [f"### Terminal {terminal}", _turned(figures(decisions))]
+    # The last campaign's first terminal is the one with every relay and with the mismatch.
+    shown = bench.pooled("plotted", files[:1], PLOTTED)
+    heading = f"ieee14-gfm at terminal {first}, with a mismatched model"
+    plot_detection_times(shown, RESULTS / PICTURE, zone_pu=ZONE_PU, title=heading, force=True)
+    parts.append(f"![Detection times at terminal {first}, with the mismatched model]({PICTURE})")
     return "\n\n".join(parts)
 
 

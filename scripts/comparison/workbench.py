@@ -10,8 +10,10 @@ import emt
 import protection
 from emt.campaign.plan import Plan
 from emt.campaign.schema import Campaign
+from environment import ROOT
 from protection import RelayChoice, Score
 
+RESULTS = ROOT / "results" / "comparison"
 ZONE_PU = 0.7
 UNDERREACH_LINE = RelayChoice("underreach", {"knowledge": "line"}, "underreach on line data")
 BASELINES = "incremental", "mho", "quad"
@@ -44,8 +46,10 @@ class Workbench:
         )
         return output
 
-    def pooled(self, name: str, files: Sequence[Path]) -> Path:
+    def pooled(self, name: str, files: Sequence[Path], relays: Sequence[str] = ()) -> Path:
+        """Several files of decisions as one, with only these relays if any are named."""
         rows = pd.concat(pd.read_csv(file, dtype=str, keep_default_na=False) for file in files)
+        rows = rows[rows["relay"].isin(relays)] if relays else rows
         rows.to_csv(self.path(f"{name}.csv"), index=False)
         return self.path(f"{name}.csv")
 

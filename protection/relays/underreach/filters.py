@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len
 
 from emt.arrays import Complexes, Floats, Integers
-from emt.compiled import inlined
+from emt.compiled import compiled
 from protection.relays.underreach.knowledge import Knowledge
 from protection.relays.underreach.terms import Equation, Term
 
@@ -60,7 +60,7 @@ def _window(s: Complexes, length_s: float) -> Complexes:
     return (1 - np.exp(-x)) / x / (1 + x * x / turn) / (1 + x * x / (4 * turn))
 
 
-@inlined
+@compiled
 def apply(filters: Filters, inputs: Floats, now: int, terms: Floats) -> None:
     """Fill (location, term, axis) from the (input, axis, samples) up to `now`. Axes are αβ0."""
     span = filters.taps.shape[-1]

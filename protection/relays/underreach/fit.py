@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from emt.arrays import Flags, Floats
 from emt.compiled import compiled
 
@@ -37,7 +39,9 @@ def _solve(gram: Floats, weights: Floats, held: Floats, lower: Floats, solution:
     size, cost = len(gram), gram[VOLTAGE, VOLTAGE]
     for row in range(CURRENT, size):  # Cholesky's method, with the diagonal kept as its inverse
         if held[row]:
-            lower[row, :] = solution[row] = 0.0
+            for column in range(row + 1):
+                lower[row, column] = 0.0
+            solution[row] = 0.0
             continue
         pivot, value = gram[row, row], gram[row, VOLTAGE]
         for column in range(CURRENT, row):
@@ -104,7 +108,7 @@ def misfit(
     voltage_noise: float,
     current_noise: float,
     bounds: Bounds,
-    beyond: bool,
+    beyond: np.bool_,
     work: Floats,
 ) -> tuple[float, float, float]:
     """The least Σ (error / bound)², and the resistance and the shift in location that give it.
@@ -115,7 +119,8 @@ def misfit(
     """
     size, error = len(gram), bounds.waveform_error_pu**2
     weights, solution, held = work[size], work[size + 1], work[size + 2]
-    held[:] = 0.0
+    for k in range(size):
+        held[k] = 0.0
     held[FURTHER] = held[BANK] = 0.0 if beyond else RULED_OUT
     # The products of i_F with its two terms. A modelled infeed is already in the first.
     extra = 0.0 if bounds.infeed_modelled else 1.0

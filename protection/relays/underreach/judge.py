@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.arrays import Floats
-from emt.compiled import compiled, inlined
+from emt.compiled import compiled
 from protection.relays.underreach.breakers import add_end_currents, has_opened
 from protection.relays.underreach.filters import Filters, apply
 from protection.relays.underreach.fit import CURRENT, INFEED, VOLTAGE, Bounds, misfit
@@ -27,6 +27,8 @@ REFUTED, REFUTED_STEPS = 15.0, 3
 WORTH_A_SEARCH = 0.25
 CLEAR = 0.1
 """The size of `forwardness` that gives a direction."""
+# Numba would compile a function once more for each plain constant that it is called with.
+ON_THE_LINE, BEYOND, ZERO = np.False_, np.True_, np.int64(0)
 FINE_STEPS = 8
 """Into which the location's last search divides one step of the grid."""
 
@@ -57,7 +59,7 @@ class Verdict(NamedTuple):
     """The most that held against every fault beyond, where 1 trips."""
 
 
-@inlined
+@compiled
 def _add(gram: Floats, terms: Floats, loop: int, bounds: Bounds, values: Floats) -> None:
     for row in range(len(terms)):
         weights = CURRENT_ROWS if bounds.is_current[row] else VOLTAGE_ROWS
@@ -68,7 +70,7 @@ def _add(gram: Floats, terms: Floats, loop: int, bounds: Bounds, values: Floats)
             gram[row, column] += values[row] * values[column]
 
 
-@inlined
+@compiled
 def _add_for_type(grams: Floats, terms: Floats, bounds: Bounds, values: Floats) -> None:
     for place in range(len(terms)):
         for axis in range(3):
@@ -83,11 +85,11 @@ def _add_for_type(grams: Floats, terms: Floats, bounds: Bounds, values: Floats) 
 
 @compiled
 def _fit(
-    grams: Floats, kind: int, noise: Floats, steps: int, bounds: Bounds, beyond: bool
+    grams: Floats, kind: int, noise: Floats, steps: int, bounds: Bounds, beyond: np.bool_
 ) -> tuple[float, float, float]:
     """The misfit, resistance and shift at one location, as means over the type's loops."""
     cost = resistance = shift = loops = 0.0
-    work = np.empty((grams.shape[1] + 3, grams.shape[1]))
+    work = np.zeros((grams.shape[1] + 3, grams.shape[1]))
     for loop in LOOPS_OF_TYPE[kind]:
         if loop >= 0:
             own = misfit(grams[loop], steps * noise[0], steps * noise[1], bounds, beyond, work)
@@ -103,7 +105,7 @@ def _locate(
     """Location and resistance, from the terms interpolated between the grid's points."""
     steps, places, size, _ = history.shape
     middle, spacing = min(max(near, 1), places - 2), rules.locations[1]
-    terms, values = np.empty((size, 3)), np.empty(size)
+    terms, values = np.zeros((size, 3)), np.zeros(size)
     least, location, resistance = np.inf, math.nan, math.nan
     for fine in range(-FINE_STEPS, FINE_STEPS + 1):
         x, grams = fine / FINE_STEPS, np.zeros((len(VOLTAGE_ROWS), size, size))
@@ -118,7 +120,7 @@ def _locate(
             for loop in LOOPS_OF_TYPE[kind]:
                 if loop >= 0:
                     _add(grams[loop], terms, loop, rules.bounds, values)
-        cost, own, shift = _fit(grams, kind, noise[middle], steps, rules.bounds, False)
+        cost, own, shift = _fit(grams, kind, noise[middle], steps, rules.bounds, ON_THE_LINE)
         if cost < least:
             least, location, resistance = cost, (middle + x) * spacing + shift, own
     return max(location, 0.0), resistance
@@ -134,12 +136,12 @@ def judge(
     """
     places, size, bounds = len(rules.locations), len(rules.bounds.fixed), rules.bounds
     moments = range(first, inputs.shape[2], rules.stride)
-    history, values = np.empty((len(moments), places, size, 3)), np.empty(size)
+    history, values = np.zeros((len(moments), places, size, 3)), np.zeros(size)
     grams = np.zeros((places, len(VOLTAGE_ROWS), size, size))
-    summed, type_grams = np.zeros(len(VOLTAGE_ROWS), np.int64), np.zeros((places, 6, 6))
+    summed, type_grams = np.zeros(len(VOLTAGE_ROWS)), np.zeros((places, 6, 6))
     recent, evidence = np.zeros(rules.hold), 0.0
     end_currents, forward, refuted = np.zeros((2, 3, 2)), False, 0
-    fitted_kind, fitted_place, fitted_steps = -1, 0, 0
+    fitted_kind, fitted_place, fitted_steps = int(ZERO - 1), int(ZERO), int(ZERO)
 
     for step, now in enumerate(moments):
         if forwardness[now] < -CLEAR:
@@ -156,17 +158,17 @@ def judge(
             continue
         for loop in LOOPS_OF_TYPE[kind]:
             if loop >= 0:
-                for past in range(summed[loop], step + 1):
+                for past in range(int(summed[loop]), step + 1):
                     for place in range(places):
                         _add(grams[place, loop], history[past, place], loop, bounds, values)
                 summed[loop] = step + 1
 
-        beyond = _fit(grams[-1], kind, noise[-1], step + 1, bounds, True)[0]
+        beyond = _fit(grams[-1], kind, noise[-1], step + 1, bounds, BEYOND)[0]
         if beyond < WORTH_A_SEARCH:
             continue
-        least, near, location, resistance = np.inf, 0, 0.0, 0.0
+        least, near, location, resistance = np.inf, int(ZERO), 0.0, 0.0
         for place in range(places - 1):
-            cost, own, shift = _fit(grams[place], kind, noise[place], step + 1, bounds, False)
+            cost, own, shift = _fit(grams[place], kind, noise[place], step + 1, bounds, ON_THE_LINE)
             if cost < least:
                 least, near, location, resistance = cost, place, rules.locations[place] + shift, own
         refuted = refuted + 1 if least > REFUTED else 0
@@ -179,7 +181,10 @@ def judge(
         in_zone = location <= rules.reach and resistance <= rules.max_resistance
         if in_zone and not has_opened(end_currents, kind, step + 1, rules.end_current_error):
             recent[step % rules.hold] = beyond / (1 + STRAIN * least)
-        evidence = max(evidence, recent.min())
+        held = np.inf
+        for value in recent:
+            held = min(held, value)
+        evidence = max(evidence, held)
         if evidence > 1:
             location, resistance = _locate(history[: step + 1], kind, near, noise, rules)
             return Verdict(now, True, kind, location, resistance, evidence)

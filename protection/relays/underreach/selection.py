@@ -34,9 +34,11 @@ def select(grams: Floats, zero_scales: Floats) -> int:
     `grams` is (location, 6, 6): the sums of products of v_F and i_F in αβ0. The zero mode's
     share of the remote infeed is uncertain, so each of `zero_scales` is tried on its current.
     """
-    costs = np.full(len(PROJECTORS), np.inf)
-    for gram in grams:
-        for kind in range(len(PROJECTORS)):
+    costs, best, rival = np.zeros(len(PROJECTORS)), 0, np.inf
+    for kind in range(len(PROJECTORS)):
+        costs[kind] = np.inf
+        for place in range(len(grams)):
+            gram = grams[place]
             for scale in zero_scales:
                 voltage = power = current = 0.0
                 for row in range(3):
@@ -50,7 +52,8 @@ def select(grams: Floats, zero_scales: Floats) -> int:
                 resistance = max(power, 0.0) / (current + 1e-30)
                 cost = voltage - resistance * power + (resistance + 1) ** 2 * healthy
                 costs[kind] = min(costs[kind], cost)
-    best, rival = np.argmin(costs), np.inf
+        if costs[kind] < costs[best]:
+            best = kind
     for kind in range(len(costs)):
         if PHASE_SETS[kind] != PHASE_SETS[best]:
             rival = min(rival, costs[kind])

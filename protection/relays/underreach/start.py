@@ -18,7 +18,7 @@ POINTS = 6
 """Of the interpolation between samples."""
 
 
-@inlined
+@compiled
 def _interpolation(delay: float, weights: Floats) -> int:
     """Fill in Lagrange's weights. They apply from the returned number of samples back, onwards."""
     back = int(delay) + POINTS // 2
@@ -47,40 +47,47 @@ def find_start(signals: Floats, begin: int, cycle: float) -> tuple[int, int, flo
     """
     block = max(round(cycle / BLOCKS_PER_CYCLE), 2)
     shortest, longest = cycle / (1 + FREQUENCY_RANGE_PU), cycle / (1 - FREQUENCY_RANGE_PU)
-    weights = np.empty(POINTS)
+    weights = np.zeros(POINTS)
     period = settled_period = cycle
     # The newest block may hold a disturbance's slow beginning, so it sets no threshold.
-    peaks = np.full(BLOCKS_PER_CYCLE, np.inf)
-    squares = np.zeros((BLOCKS_PER_CYCLE, 6))
-    live = np.zeros((BLOCKS_PER_CYCLE, 3))
+    peaks, noise = np.zeros(BLOCKS_PER_CYCLE), np.zeros(6)
+    changes, squares = np.zeros((BLOCKS_PER_CYCLE, 6)), np.zeros((BLOCKS_PER_CYCLE, 6))
     start, firsts = -1, range(max(begin, int(longest) + POINTS), signals.shape[1], block)
     for blocks, first in enumerate(firsts):
         slot, newest = blocks % BLOCKS_PER_CYCLE, (blocks - 1) % BLOCKS_PER_CYCLE
-        standing, noise = 0.0, np.zeros(6)
+        standing, least_live = 0.0, math.inf
         for k in range(BLOCKS_PER_CYCLE):
             if k != newest:
                 standing = max(standing, peaks[k])
-                noise += squares[k] / (block * (BLOCKS_PER_CYCLE - 1))
-        least_voltage = math.sqrt(2 * live.sum(axis=0).min() / (block * BLOCKS_PER_CYCLE))
-        armed = standing < QUIET_PU**2 and least_voltage > LIVE_VOLTAGE_PU
+        for channel in range(6):
+            noise[channel] = total = 0.0
+            for k in range(BLOCKS_PER_CYCLE):
+                total += squares[k, channel]
+                if k != newest:
+                    noise[channel] += changes[k, channel] / (block * (BLOCKS_PER_CYCLE - 1))
+            if channel < 3:
+                least_live = min(least_live, total)
+            changes[slot, channel] = squares[slot, channel] = 0.0
+        least_voltage = math.sqrt(2 * least_live / (block * BLOCKS_PER_CYCLE))
+        steady = blocks >= BLOCKS_PER_CYCLE and standing < QUIET_PU**2
+        armed = steady and least_voltage > LIVE_VOLTAGE_PU
         pickup = max(LEAST_PICKUP_PU**2, PICKUP_MARGIN**2 * standing)
         confirmed = max(LEAST_CONFIRMED_PU**2, PICKUP_MARGIN**2 * pickup)
 
         back = _interpolation(period, weights)
-        peaks[slot], squares[slot], live[slot] = 0.0, 0.0, 0.0
-        lead = slopes = 0.0
+        peaks[slot] = lead = slopes = 0.0
         for n in range(first, min(first + block, signals.shape[1])):
             level = 0.0
             for channel in range(6):
                 change = signals[channel, n] - _earlier(signals, channel, n - back, weights)
                 level += change * change
-                squares[slot, channel] += change * change
+                changes[slot, channel] += change * change
                 if channel < 3:
                     middle = n - round(period)
                     slope = (signals[channel, middle + 1] - signals[channel, middle - 1]) / 2
                     lead += change * slope
                     slopes += slope * slope
-                    live[slot, channel] += signals[channel, n] ** 2
+                    squares[slot, channel] += signals[channel, n] ** 2
             peaks[slot] = max(peaks[slot], level)
             if not (armed and level > pickup):
                 start = -1
@@ -93,13 +100,13 @@ def find_start(signals: Floats, begin: int, cycle: float) -> tuple[int, int, flo
             if slopes > 0:  # a Gauss-Newton step, which harmonics and unbalance do not bias
                 period -= lead / slopes * (0.25 if armed else 1.0)
                 period = min(max(period, shortest), longest)
-    return -1, -1, period, np.zeros(6)
+    return -1, -1, period, noise
 
 
 @compiled
 def increments(signals: Floats, begin: int, end: int, period: float) -> Floats:
     """The signals from `begin` to `end`, less their last period before `begin`, repeated."""
-    result, weights = np.empty((6, end - begin)), np.empty(POINTS)
+    result, weights = np.zeros((6, end - begin)), np.zeros(POINTS)
     periods = back = 0
     for n in range(begin, end):
         if n - back + POINTS > begin:
