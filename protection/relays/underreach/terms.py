@@ -6,6 +6,7 @@ Each θ_k is an error of the model, of known shape and bounded size.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from emt.arrays import Complexes
 from protection.relays.underreach.knowledge import Knowledge
 
 FREE = 100.0
+"""A bound so wide that it never acts."""
+ZERO_MODE = np.array([[0], [1]])
+# More resistance in the infeed's path turns it by 1 / (p + R/X), with about this R/X.
+LAG_DAMPING = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Equation:
         self.correction, self.cvt_doubts = knowledge.voltage_correction(s)
 
     def terms(self, location: float) -> list[Term]:
-        """The first of them are in the order that `fit` names."""
+        """The first of them are in the order that `fit` names. p is s / ω."""
         known, s, p = self.knowledge, self.s, self.p
         line, doubt, line_error = known.line, known.doubt, known.settings.line_error_pu
         a, b, c = line.piece(location, s)
@@ -55,34 +60,35 @@ class Equation:
         infeed = -admittance * voltage
         fault_current = current + infeed - self.transfer / (a + b * self.own) * local_voltage
 
-        def flowing(change: Complexes, positive: bool = False, **bounds: float) -> Term:
-            return Term(change=change, is_current=True, positive=positive, **bounds)
-
+        flowing = partial(Term, is_current=True)
+        free = partial(flowing, positive=True, fixed=FREE)
+        if known.networked:
+            own = free(change=fault_current)
+            remote = flowing(change=infeed, per_resistance=doubt.size_pu)
+        else:
+            own, remote = free(change=current), free(change=infeed)
         terms = [
-            Term(total=current),
-            Term(change=current),
-            Term(change=line.series(s) * local_current),
-            Term(change=local_voltage),
-            Term(total=voltage),
-            flowing(fault_current if known.networked else current, True, fixed=FREE),
-            flowing(infeed, per_resistance=doubt.size_pu)
-            if known.networked
-            else flowing(infeed, True, fixed=FREE),
-            Term(total=drop, fixed=line_error),
-            flowing(p * fault_current, True, fixed=FREE),
-            flowing(fault_current / p, True, fixed=FREE),
-            Term(total=per_charging, fixed=known.charging_error_pu),
-            Term(total=drop * [[0], [1]], fixed=line_error),
-            flowing(infeed / (p + 0.3), per_infeed=doubt.angle_rad),
-            flowing(admittance * local_voltage, per_infeed=doubt.transfer_pu),
-            flowing(-voltage, per_resistance=doubt.conductance_pu),
-            flowing(-s * line.capacitance * voltage, per_resistance=doubt.capacitance_pu),
+            Term(total=current),  # THROUGH
+            Term(change=current),  # THROUGH_CHANGE
+            Term(change=line.series(s) * local_current),  # LINE_DROP
+            Term(change=local_voltage),  # LOCAL_VOLTAGE
+            Term(total=voltage),  # VOLTAGE
+            own,  # CURRENT
+            remote,  # INFEED
+            Term(total=drop, fixed=line_error),  # SHIFT: an error of Z1 and Z0 is one of location
+            free(change=p * fault_current),  # FURTHER
+            free(change=fault_current / p),  # BANK
+            Term(total=per_charging, fixed=known.charging_error_pu),  # CHARGING
+            Term(total=drop * ZERO_MODE, fixed=line_error),
+            flowing(change=infeed / (p + LAG_DAMPING), per_infeed=doubt.angle_rad),
+            flowing(change=admittance * local_voltage, per_infeed=doubt.transfer_pu),
+            flowing(change=-voltage, per_resistance=doubt.conductance_pu),
+            flowing(change=-s * line.capacitance * voltage, per_resistance=doubt.capacitance_pu),
         ]
         for lost, bound in self.cvt_doubts:
-            unknown = not self.correction.any()
-            terms.append(
-                Term(change=-lost * voltage * [[[1]], [[0]]], fixed=bound, positive=unknown)
-            )
+            # An unknown CVT can only lose; the inverse of a known one may err either way.
+            change = -lost * voltage[0] * local_voltage
+            terms.append(Term(change=change, fixed=bound, positive=not self.correction.any()))
         if bound := known.series_capacitor_pu:
             # In the steady state 1 / p is -p, which needs no memory.
             steady, change = -p * local_current, (p + 1 / p) * local_current
