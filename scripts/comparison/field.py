@@ -19,8 +19,10 @@ from comparison.field_records import (
 )
 from comparison.tables import number, table
 from comparison.workbench import BASELINES, Workbench
+from protection import RelayChoice
 
 SEED = 2100
+USUAL_REACH_PU = 0.8
 RELAYS = "underreach", *BASELINES
 KINDS = {
     "short": (write_short_records, 2),
@@ -37,15 +39,16 @@ def run(bench: Workbench) -> str:
         data, (write, draws) = bench.path(f"field-{SEED + index}.h5"), KINDS[kind]
         if not data.exists():
             write(station, data, SEED + index, draws)
-        found[kind][station] = replay_as_comtrade(station, data)
+        found[kind][station] = replay_as_comtrade(station, data, _line_up(station))
     short, long, switching = found.values()
     parts = [
         "# The relays on field-like records",
-        "Simulated records, exported to COMTRADE and read back. The relays have default settings "
-        "and know only Z1 and Z0. Faults in the zone lie up to 70 % of the line, with 0.01 to "
-        "50 Ω. [The method](../../docs/comparison.md).",
+        "Simulated records, exported to COMTRADE and read back. The relays know only Z1 and Z0. "
+        "They have default settings, except that the baselines' reach on a compensated line is "
+        "0.8 of the compensated reactance. Faults in the zone lie up to 70 % of the line, with "
+        "0.01 to 50 Ω. [The method](../../docs/comparison.md).",
         "## All short records",
-        _summary(pd.concat(short.values())),
+        _summary(_pooled(short)),
     ]
     for station, rows in short.items():
         hertz = f"{station.corridor.frequency_hz:g} Hz, sampled at {station.rate_hz:g} Hz"
@@ -54,16 +57,34 @@ def run(bench: Workbench) -> str:
         "## Long records",
         "Two seconds at each of those stations: a fault on another line, whose poles open and "
         "reclose, and then a fault in the zone. A trip before that fault is false.",
-        _summary(pd.concat(long.values()), every_record_is_a_chance=True),
+        _summary(_pooled(long), every_record_is_a_chance=True),
         "## The line's own breakers",
         "At each station, one or three poles of the healthy, loaded line open and reclose.",
-        _summary(pd.concat(switching.values())),
+        _summary(_pooled(switching)),
     ]
     return "\n\n".join(parts)
 
 
+def _line_up(station: Station) -> list[str | RelayChoice]:
+    """On a compensated line the baselines are set short of the capacitors, as in service."""
+    compensation_pu = station.corridor.near_capacitor_pu + station.corridor.far_capacitor_pu
+    if not compensation_pu:
+        return list(RELAYS)
+    shortened = {"reach_pu": USUAL_REACH_PU * (1 - compensation_pu)}
+    return [
+        "underreach",
+        *(RelayChoice(name, shortened) for name in BASELINES),
+        *(RelayChoice(name, name=f"{name}, default reach") for name in BASELINES),
+    ]
+
+
+def _pooled(by_station: dict[Station, pd.DataFrame]) -> pd.DataFrame:
+    rows = pd.concat(by_station.values())
+    return rows[rows["relay"].isin(RELAYS)]
+
+
 def replay_as_comtrade(
-    station: Station, data: Path, relays: Sequence[str] = RELAYS
+    station: Station, data: Path, relays: Sequence[str | RelayChoice]
 ) -> pd.DataFrame:
     """A row for each record and relay, with `in_zone` and the `delay_ms` of a trip."""
     dataset, folder = emt.open_dataset(data), data.with_suffix("")
