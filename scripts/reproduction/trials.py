@@ -23,7 +23,7 @@ class Trials:
     def __init__(self, scratch: Path, case: str, blocks: str, noise_pu: float = NOISE_PU) -> None:
         campaign = scratch / "campaign.toml"
         campaign.write_text(
-            f'case = "{case}"\nterminals = ["{TERMINAL}"]\nseed = 11\n'
+            f'case = "{case}"\nterminals = ["{TERMINAL}"]\nseed = 4817\n'
             f"[record]\nnoise_pu = {noise_pu}\ncycles_after = 3\n{blocks}"
         )
         data = emt.open_dataset(emt.sweep(campaign, scratch / "d.h5", workers=1, force=True).path)
