@@ -20,14 +20,36 @@ from emt.solver.modes import Modes, decompose, filtered
 from emt.solver.recording import Recording, Waveforms, inception_phases_rad
 from emt.solver.stepping import Start, step_batch
 
+# Strong ringing near half the stepping rate can make a limiter chatter until its control runs away.
+# A record that diverges is run again with this many times the steps; a real instability stays.
+RETRY_FACTOR = 4
+
 
 def integrate(
     circuit: Circuit, event: Event, angles_deg: Floats, inception_s: Floats, recording: Recording
 ) -> Waveforms:
     """Record one event at several inception angles, each at its own time in its record."""
     model = _ModalModel(circuit, event, recording)
-    omega, rate_hz, poles = circuit.omega_rad_s, recording.rate_hz, model.modes.poles
     steps = recording.steps_per_sample if circuit.inverters else 1
+    result = _step(model, event, angles_deg, inception_s, recording, steps)
+    if (again := result.diverged.copy()).any():
+        finer = _step(
+            model, event, angles_deg[again], inception_s[again], recording, RETRY_FACTOR * steps
+        )
+        for name in "terminals", "source_currents_pu", "limited", "diverged":
+            getattr(result, name)[again] = getattr(finer, name)
+    return result
+
+
+def _step(
+    model: "_ModalModel",
+    event: Event,
+    angles_deg: Floats,
+    inception_s: Floats,
+    recording: Recording,
+    steps: int,
+) -> Waveforms:
+    omega, rate_hz, poles = model.before.circuit.omega_rad_s, recording.rate_hz, model.modes.poles
     step_s = 1 / (rate_hz * steps)
     phase_rad = inception_phases_rad(model.before, model.steady, event, angles_deg)
 

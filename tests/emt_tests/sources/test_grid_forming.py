@@ -173,6 +173,15 @@ def test_anti_windup_keeps_an_overloaded_inverter_in_step():
     assert slipped_rad(False) > 2 * np.pi
 
 
+def test_ringing_at_half_the_stepping_rate_is_not_taken_for_divergence():
+    fault = LineFault("4-3", "abc", 0.0027638, 0.0588)
+    options = {"angle_deg": 183.9, "inception_s": 1e-4, "anti_alias": AntiAlias(5120, 4)}
+    _, waves, result = record(case("ieee14-gfm"), fault, "2-3", source_currents=True, **options)
+    _, fine, _ = record(case("ieee14-gfm"), fault, "2-3", longest_step_s=4e-6, **options)
+    assert not result.diverged.any() and abs(result.source_currents_pu).max() < 1.05 * 1.2
+    assert relative_rms(waves, fine) < 0.005
+
+
 def test_a_run_that_diverges_is_reported_and_not_stored(tmp_path):
     (tmp_path / "wild.toml").write_text(
         'extends = "paper"\n[[inverters]]\nbus = 2\nlimiter = "none"\nreactance_pu = 0.02\n'

@@ -27,7 +27,9 @@ def bench(tmp_path):
 def test_the_targets_on_ieee14(bench, campaign, low, high, median, slowest, phases, location):
     whole = plan_campaign(campaign)
     small = thinned(whole.campaign, SEED, 50)
-    small = small.changed(record=small.record.changed(cycles_after=1.25))
+    # A 99th percentile needs some hundreds of faults in the zone: the first two blocks.
+    faults = thinned(whole.campaign, SEED, 5).faults[:2] + small.faults[2:]
+    small = small.changed(faults=faults, record=small.record.changed(cycles_after=1.25))
     decisions = bench.decisions("slice", make_plan(small, whole.circuit), EVERYWHERE)
     network, line, incremental = scores(decisions).values()
     assert network.chances > 1000 and network.false_trips == line.false_trips == 0
@@ -37,8 +39,7 @@ def test_the_targets_on_ieee14(bench, campaign, low, high, median, slowest, phas
     for least, most in pairwise(DECADES_OHM):
         decade = scores(decisions, f"{least} <= resistance_ohm < {most}")["underreach"]
         assert decade.time_cycles() <= median
-    # One fault in a hundred may be slower, which is one of the slice's 66.
-    assert network.time_cycles(1 - 1 / network.detected) <= slowest
+    assert network.time_cycles(0.99) <= slowest
     assert network.right_phases_share >= phases
     assert network.location_error_pu() <= location
 
