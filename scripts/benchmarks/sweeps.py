@@ -119,9 +119,15 @@ def _accuracy(folder: Path) -> str:
     )
 
 
+def _model(circuit: emt.Circuit, fault: LineFault) -> emt.StateSpace:
+    return emt.state_space(
+        circuit, fault.line, fault.fault_type, fault.location, fault.resistance_ohm
+    )
+
+
 def _our_run(circuit: emt.Circuit, fault: LineFault) -> PeerRun:
     # The peers start with the power flow's angles, which sets the inception angle.
-    model = emt.state_space(circuit, *vars(fault).values())
+    model = _model(circuit, fault)
     loop_v = fault_loop(fault.fault_type) @ model.state_phasors[model.fault_voltage]
     angle_deg = np.degrees(np.angle(loop_v) + circuit.omega_rad_s * INCEPTION_S) + 90
     recording, began_s = Recording((fault.line,), 15360, 7 * 256), time.process_time()
@@ -131,7 +137,7 @@ def _our_run(circuit: emt.Circuit, fault: LineFault) -> PeerRun:
 
 
 def _error_pu(circuit: emt.Circuit, fault: LineFault, result: PeerRun) -> float:
-    model, s = emt.state_space(circuit, *vars(fault).values()), 1j * circuit.omega_rad_s
+    model, s = _model(circuit, fault), 1j * circuit.omega_rad_s
     drive = model.B @ model.input_phasors
     forced = np.linalg.solve(s * np.eye(len(drive)) - model.A_fault, drive)
     free = ((model.state_phasors - forced) * np.exp(s * INCEPTION_S)).real
