@@ -1,11 +1,12 @@
 """Measure speed against DPsim and ngspice, into results/benchmark.md.
 
-Name parts (sweeps, scale, large, relays) to print only those. It needs Linux, and an idle machine.
+Name parts (sweeps, scale, large, relays) to renew only those. It needs Linux, and an idle machine.
 """
 
 import importlib.util
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -40,12 +41,15 @@ def main(parts: list[str]) -> None:
         sys.exit(subprocess.call([program("python"), __file__, *parts]))
 
     os.environ.update(ONE_THREAD)
-    sections = [f"# Benchmark\n\nWritten by `python scripts/benchmark.py` on {machine()}."]
+    page = ROOT / "results" / "benchmark.md"
+    marked = re.split(r"<!-- (\w+) -->\n", page.read_text("utf-8") if page.exists() else "")
+    sections = dict(zip(marked[1::2], marked[2::2], strict=True))
     for part in parts or PARTS:
-        sections.append(importlib.import_module(f"benchmarks.{part}").run().strip())
-        print(sections[-1], end="\n\n", flush=True)
-    if not parts:
-        (ROOT / "results" / "benchmark.md").write_text("\n\n".join(sections) + "\n", "utf-8")
+        sections[part] = importlib.import_module(f"benchmarks.{part}").run()
+        print(sections[part], end="\n\n", flush=True)
+    head = f"# Benchmark\n\nWritten by `python scripts/benchmark.py` on {machine()}."
+    body = (f"<!-- {part} -->\n{sections[part].strip()}" for part in PARTS if part in sections)
+    page.write_text("\n\n".join([head, *body]) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What both commands share: common options, one-line errors and the progress bar."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,6 +33,10 @@ def new_app(summary: str) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, name: str) -> None:
+    # Importing numba and scipy makes many objects that never die. Collecting them again and
+    # again, and once more on exit, would take a quarter of a single run's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         # A legacy Windows code page cannot show Ω or every bus name.
         if hasattr(stream, "reconfigure"):

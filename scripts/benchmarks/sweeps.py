@@ -163,14 +163,14 @@ def _peak() -> str:
     with mock.patch.object(exact, "step_batch") as loop:
         times_s = np.full(64, INCEPTION_S)
         exact.integrate(circuit, fault, np.zeros(64), times_s, Recording(("2-3",), 15360, 7 * 256))
-    system, *_, out = arguments = loop.call_args.args
+    system, *_, out = arguments = loop.call_args_list[0].args
     began_s = time.process_time()
     exact.step_batch(*arguments)
     samples, step_products = 64 * 4 * 256, system.turn.size + 2 * np.count_nonzero(system.drive)
     products = system.steps_per_sample * step_products + np.count_nonzero(system.outputs)
     rate = 2 * samples * products / (time.process_time() - began_s)
     dense = 2 * system.steps_per_sample * len(emt.state_space(circuit, "2-3", "ag", 0.5, 1).A) ** 2
-    assert np.isfinite(out).all()
+    assert len(out) == 64 and np.isfinite(out).all()
     return (
         "## Share of the machine's peak\n\n"
         f"A 1024 x 1024 matrix product runs at {peak / 1e9:.0f} GFLOP/s on one core. The stepping "
