@@ -6,7 +6,6 @@ import numpy as np
 
 from emt.arrays import Floats
 from emt.compiled import compiled
-from emt.errors import InputError
 from protection.relays.protocol import Site
 
 VOLTAGE, DROP, CURRENT = 0, 1, 2
@@ -30,17 +29,7 @@ class LineReplica:
     """
 
     def __init__(self, site: Site, cutoff_hz: float) -> None:
-        if site.samples_per_cycle < _FEWEST_SAMPLES_PER_CYCLE:
-            raise InputError(
-                f"the sample rate is too low: {site.sample_rate_hz:g} Hz is under the "
-                f"{_FEWEST_SAMPLES_PER_CYCLE} samples a cycle that a distance relay needs."
-            )
-        for name, impedance in ("z1", site.z1_ohm), ("z0", site.z0_ohm):
-            if not (impedance.imag > 0 and impedance.real >= 0):
-                raise InputError(
-                    f"{name}: a line has a positive reactance and no negative resistance, "
-                    f"not {impedance:g} ohm."
-                )
+        site.check_for_distance(_FEWEST_SAMPLES_PER_CYCLE)
         impedance_ohm = site.z1_ohm * np.eye(3) + (site.z0_ohm - site.z1_ohm) / 3
         # Each signal is taken midway between two samples, and is exact at nominal frequency.
         half_turn = math.pi / site.samples_per_cycle

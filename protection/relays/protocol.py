@@ -57,6 +57,20 @@ class Site:
     def samples_per_cycle(self) -> float:
         return self.sample_rate_hz / self.frequency_hz
 
+    def check_for_distance(self, fewest_samples_per_cycle: int) -> None:
+        """Refuse a sample rate or line data on which a distance element cannot work."""
+        if self.samples_per_cycle < fewest_samples_per_cycle:
+            raise InputError(
+                f"the sample rate is too low: {self.sample_rate_hz:g} Hz is under the "
+                f"{fewest_samples_per_cycle} samples per cycle that this relay needs."
+            )
+        for name, impedance_ohm in ("z1", self.z1_ohm), ("z0", self.z0_ohm):
+            if not (impedance_ohm.imag > 0 and impedance_ohm.real >= 0):
+                raise InputError(
+                    f"{name}: this relay needs an inductive line with no negative resistance, "
+                    f"not {impedance_ohm:g} ohm. Give it without its series capacitors."
+                )
+
     def network(self) -> Circuit:
         """The network's model, for a relay that cannot do without."""
         if self.circuit is None:

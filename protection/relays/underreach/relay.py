@@ -43,7 +43,7 @@ class Underreach:
 
     def __init__(self, site: Site, **settings: Any) -> None:
         self.settings = chosen = validate(self.Settings, settings, "underreach")
-        _check(site)
+        site.check_for_distance(LEAST_SAMPLES_PER_CYCLE)
         self._averaged = math.ceil(site.samples_per_cycle / MOST_SAMPLES_PER_CYCLE)
         self._site = site = replace(site, sample_rate_hz=site.sample_rate_hz / self._averaged)
         known = Knowledge(site, chosen)
@@ -140,17 +140,3 @@ class Underreach:
             direction="forward" if verdict.forward else "reverse" if reverse else None,
         )
         return Disturbance(decision, float(np.linalg.norm(wave)), verdict.evidence)
-
-
-def _check(site: Site) -> None:
-    if site.samples_per_cycle < LEAST_SAMPLES_PER_CYCLE:
-        raise InputError(
-            f"underreach needs {LEAST_SAMPLES_PER_CYCLE} samples per cycle, "
-            f"not {site.samples_per_cycle:.3g}."
-        )
-    for name, impedance_ohm in ("Z1", site.z1_ohm), ("Z0", site.z0_ohm):
-        if not (impedance_ohm.imag > 0 and impedance_ohm.real >= 0):
-            raise InputError(
-                f"underreach needs an inductive line, but {name} is {impedance_ohm:g} ohm. "
-                "Give it without its series capacitors."
-            )
