@@ -17,8 +17,9 @@ from comparison.field_records import (
     write_short_records,
     write_switching_records,
 )
-from comparison.tables import number, table
+from comparison.tables import number
 from comparison.workbench import BASELINES, Workbench
+from markdown_table import table
 from protection import RelayChoice
 
 SEED = 2100

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import emt
 from comparison.corridor import Corridor, SourceKind, campaign_blocks
-from comparison.tables import detected, false_trips, number, percent, table
+from comparison.tables import detected, false_trips, number, percent
 from comparison.workbench import BASELINES, UNDERREACH_LINE, Workbench, scores, thinned
 from emt.campaign.plan import Plan, make_plan, plan_campaign
 from emt.campaign.schema import Campaign
 from emt.instruments.settings import CapacitiveVoltageTransformer, Instruments
+from markdown_table import table
 from protection import RelayChoice, Score
 
 SEED = 2028

@@ -1,13 +1,6 @@
 """Scores as Markdown."""
 
-from collections.abc import Iterable, Sequence
-
 from protection import Score
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [heads, ["---"] * len(heads), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def percent(share: float, digits: int = 1) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from markdown_table import table
 from protection.relays.estimator import Estimator
 from protection.relays.instantaneous import Instantaneous
 from protection.relays.reach import Reach
@@ -69,5 +70,5 @@ def run(scratch: Path, results: Path) -> str:
             switching = trials.tripped(outcomes[outcomes.event != "line_fault"])
             rows.append([name, *detection, *trials.false_trips(outcomes), switching])
         sections.append(f"## `{case}`, up to {largest_ohm} Ω")
-        sections.append(trials.table([*HEADS, "Trips on switching"], rows))
+        sections.append(table([*HEADS, "Trips on switching"], rows))
     return "\n\n".join(sections)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from markdown_table import table
 from protection.relays.estimator import Estimator
 from reproduction import trials
 from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials, random_faults
@@ -38,5 +39,5 @@ def run(scratch: Path, results: Path) -> str:
             others = trials.tripped(outcomes[outcomes.fault_type != "ab"])
             rows.append([name, *detection, *trials.false_trips(outcomes), others])
         sections.append(f"## `{case}`, up to {largest_ohm} Ω")
-        sections.append(trials.table([*HEADS, "Trips on other types"], rows))
+        sections.append(table([*HEADS, "Trips on other types"], rows))
     return "\n\n".join(sections)

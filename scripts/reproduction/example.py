@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from markdown_table import table
 from protection.relays.instantaneous import Instantaneous
 from reproduction import figures, trials
 from reproduction.trials import BEHIND, BEYOND, TERMINAL, Trials
@@ -71,7 +72,7 @@ def _times(outcomes: dict[int, pd.DataFrame]) -> str:
         own = found[found.line == TERMINAL]
         cells = [_spread(own[own.resistance_ohm == r]) for r in RESISTANCES_OHM]
         rows.append([f"N = {count}", *cells, *trials.false_trips(found)])
-    return trials.table(["", *(f"{r:g} Ω" for r in RESISTANCES_OHM), *trials.FALSE_TRIPS], rows)
+    return table(["", *(f"{r:g} Ω" for r in RESISTANCES_OHM), *trials.FALSE_TRIPS], rows)
 
 
 def _spread(rows: pd.DataFrame) -> str:
@@ -86,4 +87,4 @@ def _by_angle(outcomes: dict[int, pd.DataFrame]) -> str:
     texts = own.cycles.map(lambda cycles: "–" if pd.isna(cycles) else f"{cycles:.2f}")
     cells = texts.groupby([own.angle_deg, own.resistance_ohm]).agg(" / ".join).unstack()
     rows = ([f"{angle:g}°", *row] for angle, row in cells.iterrows())
-    return trials.table(["Angle", *(f"{r:g} Ω" for r in RESISTANCES_OHM)], rows)
+    return table(["Angle", *(f"{r:g} Ω" for r in RESISTANCES_OHM)], rows)

@@ -10,9 +10,10 @@ import numpy as np
 import emt
 from emt.arrays import Floats
 from emt.network.equations import PHASES
+from markdown_table import table
 from protection import models
 from protection.models.incremental_network import Observation
-from reproduction.trials import LARGEST_OHM, TERMINAL, table
+from reproduction.trials import LARGEST_OHM, TERMINAL
 
 Reduce = Callable[[models.IncrementalModel], models.ReducedModel]
 

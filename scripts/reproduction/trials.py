@@ -1,6 +1,5 @@
 """Simulating a small campaign, showing it to a relay, and counting what happened."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +76,3 @@ def false_trips(outcomes: pd.DataFrame) -> list[str]:
 
 
 FALSE_TRIPS = ["Trips beyond bus 3", "Trips behind", "Trips before inception"]
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [heads, ["---"] * len(heads), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
